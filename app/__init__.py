@@ -1,0 +1,1 @@
+"""The front ends of msds: the command line and the dashboard."""

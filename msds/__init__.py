@@ -1,0 +1,38 @@
+"""Map gamma-ray background and find sources against it.
+
+The names in `__all__` are the public interface. Modules below this one may change between releases.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that `import msds` and `msds --help` do not wait for numba and pandas.
+_HOMES = {
+    "Background": "background.background",
+    "Calibration": "survey.calibration",
+    "Cancelled": "errors",
+    "InputError": "errors",
+    "MsdsError": "errors",
+    "Progress": "progress",
+    "Survey": "survey.survey",
+    "fit": "fitting",
+    "fused_lasso": "smoothing.api",
+    "load": "background.background",
+    "read": "logs.reading",
+    "smooth": "smoothing.api",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'msds' has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

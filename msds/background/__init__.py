@@ -1,0 +1,1 @@
+"""The fitted background and its model file."""

@@ -1,0 +1,1 @@
+"""Records against a background: detectors, thresholds and alarms."""

@@ -1,0 +1,1 @@
+"""A background and its alarms, in the formats that other tools open."""

@@ -1,0 +1,1 @@
+"""A survey to a grid of histograms."""

@@ -1,0 +1,1 @@
+"""Logs to a survey: one reader to a format."""

@@ -1,0 +1,1 @@
+"""Solvers for one node's problem, one to a file."""

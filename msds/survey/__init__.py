@@ -1,0 +1,1 @@
+"""The survey: its records and their energy scale."""

@@ -1,0 +1,1 @@
+"""The dyadic tree: split channels into nodes, and merge the nodes back."""
