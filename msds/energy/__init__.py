@@ -1,0 +1,1 @@
+"""Energies and sources: calibration from natural peaks, nuclide lines and their shapes."""
