@@ -1,0 +1,93 @@
+"""The spectrum that a nuclide, or the natural ground, gives in a detector's channels."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from ..errors import InputError
+from ..survey.calibration import REFERENCE_KEV, Calibration
+from . import photons
+from .nuclides import NATURAL, lines, nuclide_name
+
+DEFAULT_RESOLUTION = 0.08
+DEFAULT_SCATTER = 0.25
+DEFAULT_CRYSTAL_CM = 6.0
+FWHM_IN_SIGMAS = 2.3548
+
+# A scintillator's peaks widen as this power of energy, so on an axis of E^(1 - power) all have one width.
+_WIDTH_POWER = 0.6
+_AXIS_STEP = 0.005
+_AXIS = np.arange(0, 3400 ** (1 - _WIDTH_POWER), _AXIS_STEP)
+AXIS_KEV = _AXIS ** (1 / (1 - _WIDTH_POWER))
+
+
+def source_shape(
+    name: str,
+    calibration: Calibration,
+    n_channels: int,
+    *,
+    scatter: float = DEFAULT_SCATTER,
+    crystal_cm: float = DEFAULT_CRYSTAL_CM,
+) -> np.ndarray:
+    """The share of a source's counts in each channel. It sums to 1.
+
+    `scatter` is the matter between source and detector, in mean free paths at 662 keV: 0 is a bare source
+    close by, and 1 is 110 m of air or 5 cm of concrete. `crystal_cm` is the scintillator's thickness.
+    """
+    if not 0 <= scatter <= 20:
+        raise InputError("scatter is a number of mean free paths, from 0 to 20")
+    if not 0.1 <= crystal_cm <= 100:
+        raise InputError("the crystal's thickness is in centimetres, from 0.1 to 100")
+    name = nuclide_name(name)
+    below = share_below(name, calibration.resolution or DEFAULT_RESOLUTION, scatter, crystal_cm)
+    shape = np.maximum(np.diff(np.interp(calibration.edges(n_channels), AXIS_KEV, below)), 0)
+    if shape.sum() < 1e-6:
+        low, high = calibration.energy([0, n_channels])
+        raise InputError(
+            f"{name} gives no counts between {low:.0f} and {high:.0f} keV. Check the calibration."
+        )
+    return shape / shape.sum()
+
+
+def natural_shapes(
+    calibration: Calibration, n_channels: int, *, crystal_cm: float = DEFAULT_CRYSTAL_CM
+) -> np.ndarray:
+    """The shapes of potassium, uranium and thorium in the ground: 3 × channels, and each row sums to 1."""
+    return np.array([source_shape(name, calibration, n_channels, crystal_cm=crystal_cm) for name in NATURAL])
+
+
+def fwhm_kev(kev: np.ndarray | float, resolution: float | None) -> np.ndarray:
+    """The full width at half height of a peak at `kev`."""
+    return (
+        (resolution or DEFAULT_RESOLUTION)
+        * REFERENCE_KEV
+        * (np.maximum(kev, 0) / REFERENCE_KEV) ** _WIDTH_POWER
+    )
+
+
+@lru_cache(maxsize=512)
+def share_below(
+    name: str, resolution: float, scatter: float = DEFAULT_SCATTER, crystal_cm: float = DEFAULT_CRYSTAL_CM
+) -> np.ndarray:
+    """The share of the counts that the detector reports below each energy of `AXIS_KEV`."""
+    sigma = (1 - _WIDTH_POWER) * resolution * REFERENCE_KEV ** (1 - _WIDTH_POWER) / FWHM_IN_SIGMAS
+    sharp = _sharp_share_below(name, 0.0 if name in NATURAL else scatter, crystal_cm)
+    below = gaussian_filter1d(sharp, sigma / _AXIS_STEP, mode="nearest")
+    below.flags.writeable = False
+    return below
+
+
+@lru_cache(maxsize=128)
+def _sharp_share_below(name: str, scatter: float, crystal_cm: float) -> np.ndarray:
+    kev, emitted = lines(name)
+    flux = (
+        photons.from_ground(kev, emitted) if name in NATURAL else photons.through_air(kev, emitted, scatter)
+    )
+    peaks, continuum = photons.deposited(kev, *flux, crystal_cm)
+    edges = photons.STEP_KEV * (np.arange(len(continuum) + 1) + 0.5)
+    below = np.interp(AXIS_KEV, edges, np.r_[0, np.cumsum(continuum)])
+    below += peaks @ np.clip((_AXIS - kev[:, None] ** (1 - _WIDTH_POWER)) / _AXIS_STEP + 0.5, 0, 1)
+    return below / below[-1]
