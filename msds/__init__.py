@@ -19,7 +19,7 @@ _HOMES = {
     "MsdsError": "errors",
     "Progress": "progress",
     "Survey": "survey.survey",
-    "fit": "fitting",
+    "fit": "fitting.fit",
     "fused_lasso": "smoothing.api",
     "load": "background.background",
     "read": "logs.reading",

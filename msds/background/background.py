@@ -1,0 +1,150 @@
+"""The background: the fitted spectrum of every cell."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from ..errors import InputError
+from ..files import StrPath
+from ..grid.grid import Grid
+from ..grid.packed import PackedHistograms
+from ..progress import Progress
+from ..smoothing.fields import Field
+from ..smoothing.settings import Settings
+from ..smoothing.sites import global_spectrum
+from ..survey.calibration import Calibration
+from ..survey.survey import LogInfo, Survey
+from .held_out import FoldFields, HeldOut
+from .model_file import read_model, write_model
+from .window import Window
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Background:
+    """Made by `msds.fit` or `msds.load`.
+
+    `seconds` and `records` are each cell's live time and number of records. `notes` say what the method chose.
+    """
+
+    grid: Grid
+    field: Field
+    histograms: PackedHistograms
+    seconds: np.ndarray
+    records: np.ndarray
+    held_out: HeldOut
+    fold_fields: FoldFields
+    settings: Settings
+    calibration: Calibration | None
+    logs: tuple[LogInfo, ...]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    simulated: bool
+    # Cells × channels to take off `histograms`, in a background made by `without_fold`.
+    removed: sparse.csr_array | None = None
+
+    def __repr__(self) -> str:
+        return (
+            f"<Background: {len(self.grid):,} cells × {self.n_channels:,} channels, {self.settings.method}>"
+        )
+
+    def spectrum_at(self, lat: ArrayLike, lon: ArrayLike) -> np.ndarray:
+        """Points × the survey's channels, each row summing to 1.
+
+        A point off the grid gets the nearest cell, and one with no fix the global spectrum.
+        """
+        if np.shape(lat) != np.shape(lon) and np.size(lat) != 1 and np.size(lon) != 1:
+            raise InputError(f"there are {np.size(lat)} latitudes but {np.size(lon)} longitudes")
+        cells, which = np.unique(self.grid.nearest(lat, lon), return_inverse=True)
+        spectra = self.spectra(np.maximum(cells, 0))
+        spectra[cells < 0] = self.global_spectrum
+        return spectra[which]
+
+    def save(self, path: StrPath, progress: Progress | None = None) -> None:
+        """Write the model file. A failure leaves an earlier file of that name whole."""
+        parts = {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.name != "removed"}
+        write_model(path, parts | {"fold_fields": self.fold_fields.get(progress)})
+
+    def with_calibration(self, calibration: Calibration | None) -> Background:
+        """The same fit on a corrected energy scale."""
+        if calibration is not None:
+            calibration.edges(self.n_channels)
+        return dataclasses.replace(self, calibration=calibration)
+
+    @property
+    def n_channels(self) -> int:
+        return len(self.histograms.overall)
+
+    @property
+    def window(self) -> Window:
+        return Window.of(self.settings, self.n_channels)
+
+    @cached_property
+    def overall(self) -> np.ndarray:
+        """The counts in each channel."""
+        return self.histograms.overall - (0 if self.removed is None else self.removed.sum(axis=0))
+
+    @cached_property
+    def totals(self) -> np.ndarray:
+        """The counts in each cell."""
+        return self.histograms.totals - (0 if self.removed is None else self.removed.sum(axis=1))
+
+    @cached_property
+    def global_spectrum(self) -> np.ndarray:
+        return global_spectrum(self.overall)
+
+    def spectra(self, cells: ArrayLike) -> np.ndarray:
+        """The fitted spectra of some cells."""
+        return self.window.to_channels(self.field.rows(self._checked(cells)), self.global_spectrum)
+
+    def raw_counts(self, cells: ArrayLike) -> np.ndarray:
+        """The raw histograms of some cells."""
+        cells = self._checked(cells)
+        return self.histograms.rows(cells) - (0 if self.removed is None else self.removed[cells].toarray())
+
+    def fold_records(self, fold: int) -> Survey:
+        """The held-out records of one fold."""
+        which = np.flatnonzero(self.held_out.fold == fold)
+        return Survey(
+            self.held_out.counts[which].toarray(),
+            **{name: column[which] for name, column in self.held_out.columns.items()},
+            logs=self.logs,
+            calibration=self.calibration,
+            warnings=(),
+            simulated=self.simulated,
+        )
+
+    def without_fold(self, fold: int, progress: Progress | None = None) -> Background:
+        """This background as it would be had `fold_records(fold)` not been measured."""
+        inside = self.held_out.fold == fold
+        cell, live_time, n = (
+            self.held_out.cell[inside],
+            self.held_out.columns["live_time"][inside],
+            len(self.grid),
+        )
+        records = self.records - np.bincount(cell, minlength=n)
+        return dataclasses.replace(
+            self,
+            field=self.fold_fields.get(progress)[fold],
+            seconds=np.where(records > 0, self.seconds - np.bincount(cell, live_time, minlength=n), 0.0),
+            records=records,
+            removed=self.held_out.cell_counts(fold, n),
+        )
+
+    def _checked(self, cells: ArrayLike) -> np.ndarray:
+        indices = np.asarray(cells, np.int64).ravel()
+        if len(indices) and not 0 <= indices.min() <= indices.max() < len(self.grid):
+            raise InputError(f"cells are numbered 0 to {len(self.grid) - 1}")
+        return indices
+
+
+def load(path: StrPath) -> Background:
+    """Open a model file."""
+    parts = read_model(path)
+    fields = parts["fold_fields"]
+    return Background(**parts | {"fold_fields": FoldFields(lambda _: fields)})

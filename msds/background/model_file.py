@@ -1,0 +1,157 @@
+"""The model file: a zip of one JSON description and plain arrays. docs/model-file.md gives the format."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .. import __version__
+from ..errors import InputError
+from ..files import StrPath, replacing
+from ..grid.grid import Grid, Plane
+from ..grid.packed import PackedHistograms
+from ..limits import MAX_UNPACKED_BYTES
+from ..smoothing.fields import FIELD_KINDS, Field
+from ..smoothing.methods import all_methods
+from ..smoothing.settings import Settings
+from ..survey.calibration import Calibration
+from ..survey.survey import LogInfo
+from .held_out import HeldOut
+from .window import Window
+
+FORMAT = "msds model"
+VERSION = 1
+_DESCRIPTION = "model.json"
+_PLAIN_TYPES: dict[str, type] = {
+    "calibration": Calibration,
+    "grid": Grid,
+    "held-out": HeldOut,
+    "histograms": PackedHistograms,
+    "log": LogInfo,
+    "plane": Plane,
+    "settings": Settings,
+}
+_TYPE_NAMES = {kind: name for name, kind in _PLAIN_TYPES.items()}
+
+
+def is_model(path: StrPath) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return _DESCRIPTION in archive.namelist()
+    except (OSError, zipfile.BadZipFile):
+        return False
+
+
+def write_model(path: StrPath, parts: dict[str, Any]) -> None:
+    with (
+        replacing(path) as scratch,
+        zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as out,
+    ):
+        content = {name: _encode(value, name, out) for name, value in parts.items()}
+        description = {"format": FORMAT, "version": VERSION, "written_by": __version__, "content": content}
+        out.writestr(zipfile.ZipInfo(_DESCRIPTION), json.dumps(description, indent=1))
+
+
+def read_model(path: StrPath) -> dict[str, Any]:
+    """The parts of a `Background`, checked against each other."""
+    if not Path(path).is_file():
+        raise InputError(
+            "is a folder, not a model file" if Path(path).is_dir() else "there is no such file", path
+        )
+    all_methods()  # each method's module declares its kinds of field
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+                raise ValueError("it unpacks to more than the limit")
+            description = json.loads(archive.read(_DESCRIPTION))
+            if description["format"] != FORMAT:
+                raise ValueError("it is in another format")
+            if description["version"] <= VERSION:
+                parts = {name: _decode(value, archive) for name, value in description["content"].items()}
+                _check(parts)
+                return parts
+    except PermissionError as error:
+        raise InputError("cannot be read: permission denied", path) from error
+    except (zipfile.BadZipFile, zlib.error, OSError, EOFError, LookupError, ValueError, TypeError,
+            AttributeError, RuntimeError, MemoryError) as error:  # fmt: skip
+        cause = f"is damaged, or is not an msds model ({error}). Use another copy, or fit the logs again."
+        raise InputError(cause, path) from error
+    raise InputError(
+        f"was written by a newer msds (model format {description['version']}; this one reads up to {VERSION}). "
+        "Upgrade msds to open it.",
+        path,
+    )
+
+
+def _encode(value: Any, name: str, out: zipfile.ZipFile) -> Any:
+    if isinstance(value, np.ndarray):
+        with out.open(f"{name}.npy", "w", force_zip64=True) as member:
+            np.lib.format.write_array(member, value, allow_pickle=False)
+        return {"array": f"{name}.npy"}
+    if isinstance(value, bytes):
+        out.writestr(zipfile.ZipInfo(name), value)
+        return {"bytes": name}
+    if isinstance(value, tuple | list):
+        return [_encode(item, f"{name}/{index}", out) for index, item in enumerate(value)]
+    if isinstance(value, dict):
+        return {"items": {key: _encode(item, f"{name}/{key}", out) for key, item in value.items()}}
+    if isinstance(value, sparse.csr_array):
+        return {"sparse": _encode((value.data, value.indices, value.indptr, value.shape), name, out)}
+    if dataclasses.is_dataclass(value):
+        items = {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.compare}
+        tag = {"field": value.kind} if isinstance(value, Field) else {"type": _TYPE_NAMES[type(value)]}
+        return tag | _encode(items, name, out)
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
+    if isinstance(value, list):
+        return tuple(_decode(item, archive) for item in value)
+    if not isinstance(value, dict):
+        return value
+    if "array" in value:
+        with archive.open(value["array"]) as member:
+            array = np.lib.format.read_array(member, allow_pickle=False)
+            member.read()  # the checksum is tested at the end
+            return array
+    if "bytes" in value:
+        return archive.read(value["bytes"])
+    if "sparse" in value:
+        data, indices, indptr, shape = _decode(value["sparse"], archive)
+        matrix = sparse.csr_array((data, indices, indptr), shape=shape)
+        matrix.check_format(full_check=True)
+        return matrix
+    items = {key: _decode(item, archive) for key, item in value["items"].items()}
+    if "field" in value:
+        return FIELD_KINDS[value["field"]](**items)
+    return _PLAIN_TYPES[value["type"]](**items) if "type" in value else items
+
+
+def _check(parts: dict[str, Any]) -> None:
+    expected = {"grid", "field", "histograms", "seconds", "records", "held_out", "fold_fields", "settings"}
+    if set(parts) != expected | {"calibration", "logs", "notes", "warnings", "simulated"}:
+        raise ValueError("parts are missing")
+    n_cells, histograms, held_out = len(parts["grid"]), parts["histograms"], parts["held_out"]
+    window = Window.of(parts["settings"], len(histograms.overall))
+    ends = np.array([0, n_cells - 1])
+    agreed = (
+        {len(parts["seconds"]), len(parts["records"]), len(histograms.totals), len(parts["grid"].row)}
+        == {n_cells}
+        and len(histograms.chunks) == -(-n_cells // histograms.chunk_cells)
+        and held_out.counts.shape == (len(held_out), len(histograms.overall))
+        and ((held_out.cell >= 0) & (held_out.cell < n_cells)).all()
+        and len(parts["fold_fields"]) == held_out.n_folds
+        and all(
+            f.rows(ends).shape[1] == window.stop - window.start
+            for f in (parts["field"], *parts["fold_fields"])
+        )
+    )
+    if not agreed:
+        raise ValueError("its parts do not agree")

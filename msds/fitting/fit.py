@@ -1,0 +1,135 @@
+"""The pipeline: survey → grid of histograms → smooth → background."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..background.background import Background
+from ..background.held_out import FoldFields, HeldOut, hold_out
+from ..background.window import Window
+from ..energy.peaks import settle_calibration
+from ..grid.grid import Grid
+from ..grid.histograms import bin_records
+from ..grid.packed import PackedHistograms
+from ..grid.placement import place
+from ..progress import Progress
+from ..smoothing.fields import Field
+from ..smoothing.graph import Graph
+from ..smoothing.method import Estimate, Refit
+from ..smoothing.methods import get_method, unheeded
+from ..smoothing.settings import Settings
+from ..smoothing.sites import Sites, block_folds
+from ..survey.survey import Survey
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A background, with what is needed to go on working at it. `cell` is each record's, or -1."""
+
+    background: Background
+    cell: np.ndarray
+    estimate: Estimate
+
+    def retuned(self, settings: Settings) -> Fit | None:
+        """The fit for another depth or criterion, at once; or None where that takes a new solve."""
+        old = self.background
+        settings = settings.replace(cell_size=settings.cell_size or old.settings.cell_size)
+        same_otherwise = (
+            settings.replace(depth=old.settings.depth, criterion=old.settings.criterion) == old.settings
+        )
+        estimate = self.estimate.retune(settings) if same_otherwise and self.estimate.retune else None
+        if estimate is None:
+            return None
+        background = dataclasses.replace(
+            old,
+            field=estimate.field,
+            fold_fields=_fold_fields(estimate.refit, old.grid, old.histograms, old.held_out, old.window),
+            settings=settings,
+            notes=tuple(note for note in old.notes if note not in self.estimate.notes) + estimate.notes,
+        )
+        return Fit(background, self.cell, estimate)
+
+
+def fit(
+    survey: Survey,
+    cell_size: float | None = None,
+    method: str = "auto",
+    depth: int | None = None,
+    criterion: str | None = None,
+    *,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Background:
+    """Estimate the normal spectrum of every cell. docs/python.md lists the options."""
+    settings = Settings(method, cell_size, depth, criterion, **options)
+    return fit_survey(survey, settings, progress or Progress()).background
+
+
+def fit_survey(survey: Survey, settings: Settings, progress: Progress) -> Fit:
+    method = get_method(settings.method)
+    window = Window.of(settings, survey.n_channels)
+    progress.update(0, "Laying the grid")
+    placement = place(survey, settings.cell_size)
+    grid, cell = placement.grid, placement.cell
+    settings = settings.replace(cell_size=grid.cell_size)
+    histograms = bin_records(survey.counts, cell, len(grid))
+    sites = survey_sites(survey, cell, grid_graph(grid), histograms, settings)
+    estimate = method.run(sites, settings, progress.part(0.05, 0.95))
+    progress.update(0.95, "Putting the background together")
+    packed, held_out, placed = (
+        PackedHistograms.pack(histograms, settings.jobs),
+        hold_out(survey, cell),
+        cell >= 0,
+    )
+    background = Background(
+        grid=grid,
+        field=estimate.field,
+        histograms=packed,
+        seconds=np.bincount(cell[placed], survey.live_time[placed], len(grid)),
+        records=np.bincount(cell[placed], minlength=len(grid)),
+        held_out=held_out,
+        fold_fields=_fold_fields(estimate.refit, grid, packed, held_out, window),
+        settings=settings,
+        calibration=settle_calibration(packed.overall, survey.calibration),
+        logs=survey.logs,
+        notes=estimate.notes,
+        warnings=survey.warnings + placement.warnings + unheeded(settings) + estimate.warnings,
+        simulated=survey.simulated,
+    )
+    progress.update(1, "Putting the background together")
+    return Fit(background, cell, estimate)
+
+
+def grid_graph(grid: Grid) -> Graph:
+    return Graph(len(grid), grid.edges, np.column_stack([grid.col, grid.row]))
+
+
+def survey_sites(
+    survey: Survey, cell: np.ndarray, graph: Graph, histograms: np.ndarray, settings: Settings
+) -> Sites:
+    """The histograms as a method takes them, with folds made of blocks of the survey's records."""
+    window, fold = Window.of(settings, survey.n_channels), block_folds(len(survey))
+
+    def fold_counts(k: int) -> np.ndarray:
+        return window.to_bins(bin_records(survey.counts, np.where(fold == k, cell, -1), graph.n_sites))
+
+    return Sites(window.to_bins(histograms), graph, fold_counts, settings.seed)
+
+
+def _fold_fields(
+    refit: Refit, grid: Grid, packed: PackedHistograms, held_out: HeldOut, window: Window
+) -> FoldFields:
+    def compute(progress: Progress) -> tuple[Field, ...]:
+        graph, fields = grid_graph(grid), []
+        for fold in range(held_out.n_folds):
+            progress.update(fold / held_out.n_folds, "Refitting without held-out records, for the thresholds")
+            counts, removed = packed.unpack(), held_out.cell_counts(fold, len(grid)).tocoo()
+            counts[removed.row, removed.col] -= removed.data.astype(counts.dtype)
+            fields.append(refit(Sites(window.to_bins(counts), graph), progress.silent()))
+        return tuple(fields)
+
+    return FoldFields(compute)

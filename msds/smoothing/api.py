@@ -1,0 +1,72 @@
+"""Smoothing on any graph, with no map."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..progress import Progress
+from ..survey.survey import as_counts
+from .fields import blocks
+from .graph import Graph
+from .methods import get_method, unheeded
+from .path import PSEUDO_COUNT
+from .settings import Settings
+from .sites import Sites
+from .solvers.cuts import solve
+from .solvers.maxflow import new_network
+
+
+def smooth(
+    histograms: ArrayLike,
+    edges: ArrayLike,
+    method: str = "auto",
+    *,
+    progress: Progress | None = None,
+    **options: Any,
+) -> np.ndarray:
+    """Sites × bins probabilities, from sites × bins counts and the (n_edges × 2) pairs of neighbouring sites.
+
+    `options` are those of `msds.fit` that need no map: depth, criterion, lam, solver, seed, jobs and so on.
+    """
+    counts = as_counts(histograms)
+    if counts.size == 0:
+        raise InputError("there must be at least one site and one bin")
+    settings = Settings(method=method, **options)
+    if settings.cell_size or settings.channels or settings.fold_top:
+        raise InputError("cell_size, channels and fold_top belong to msds.fit")
+    sites = Sites(counts, Graph(len(counts), edges), seed=settings.seed)
+    estimate = get_method(method).run(sites, settings, progress or Progress())
+    for warning in unheeded(settings) + estimate.warnings:
+        warnings.warn(warning, stacklevel=2)
+    spectra = np.empty(counts.shape)
+    for block in blocks(*counts.shape):
+        spectra[block] = estimate.field.rows(block)
+    return spectra
+
+
+def fused_lasso(y: ArrayLike, m: ArrayLike, edges: ArrayLike, lam: float) -> np.ndarray:
+    """The probabilities w that minimise Σ [m log(1 + e^β) - y β] + λ Σ_edges |β_i - β_j|, with β = logit(w).
+
+    Where a site has m = 0 and several values are optimal, it gets the one nearest to Σy / Σm.
+    """
+    successes, trials = np.asarray(y, float), np.asarray(m, float)
+    if successes.ndim != 1 or successes.shape != trials.shape:
+        raise InputError("y and m must be lists of the same length, with a number for each site")
+    if not (np.isfinite(trials) & (successes >= 0) & (successes <= trials)).all():
+        raise InputError("each site needs 0 ≤ y ≤ m")
+    if not lam >= 0:
+        raise InputError(f"λ must be zero or more, not {lam}")
+    graph = Graph(len(trials), edges)
+    total = trials.sum()
+    split = successes.sum() / total if total > 0 else 0.5
+    padding = PSEUDO_COUNT * trials[trials > 0].min(initial=1.0)
+    plateau = np.zeros(len(trials), np.int32)
+    # No edge can carry more than all the counts, so a larger λ changes nothing.
+    capacity = min(float(lam), total + 1.0)
+    levels = solve(new_network(*graph.arcs), successes + padding * split, trials + padding, capacity, plateau)
+    return np.clip(levels[plateau], 0, 1)

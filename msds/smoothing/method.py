@@ -1,0 +1,46 @@
+"""The interface that every smoothing method has."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..progress import Progress
+from .fields import Field
+from .settings import Settings
+from .sites import Sites
+
+Refit = Callable[[Sites, Progress], Field]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A method's answer.
+
+    `refit` fits other counts on the same graph with the choices already made, which is how thresholds and bands
+    get fits that have not seen some records. A background keeps it, so it should not hold on to the counts.
+    `retune` answers for another depth or criterion with no new solve, or gives None where it cannot.
+    `notes` say in plain words what was chosen.
+    """
+
+    field: Field
+    refit: Refit
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    retune: Callable[[Settings], Estimate | None] | None = None
+
+
+@dataclass(frozen=True)
+class Method:
+    """`controls` names the settings that it heeds, and `criteria` those it can choose by, its default first.
+
+    A slow method has `seconds`, which estimates a run before it starts.
+    """
+
+    name: str
+    title: str
+    summary: str
+    run: Callable[[Sites, Settings, Progress], Estimate]
+    controls: tuple[str, ...] = ()
+    criteria: tuple[str, ...] = ()
+    seconds: Callable[[Sites, Settings], float] | None = None
