@@ -12,6 +12,10 @@ _MODULES = (
     "auto",
     "gfl",
     "global_mean",
+    "histogram",
+    "nasvd",
+    "kernel",
+    "haar_fisz",
 )
 _METHOD_CONTROLS = ("depth", "criterion", "lam", "solver", "bandwidth", "rank", "order", "draws")
 
