@@ -1,1 +1,7 @@
-"""The paper's studies."""
+"""The paper's studies. Each is a module with a `STUDY`, and a line in `STUDIES`."""
+
+# No imports: the command line lists these for `--help`.
+STUDIES = {
+    "gaussians": "normal densities on a grid: the fused lasso against the Bayesian methods",
+}
+TAKE_A_SURVEY = ("detection",)
