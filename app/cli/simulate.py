@@ -26,7 +26,7 @@ def run(args: argparse.Namespace) -> None:
         logs = write_campus(campus, args.output, progress.part(0.5, 1))
     hours = campus.survey.live_time.sum() / 3600
     print(
-        f"Wrote {len(logs)} simulated log(s) to {args.output}: {len(campus.survey):,} records, {hours:.1f} hours, "
-        "with site-plan.geojson and truth.npz."
+        f"Wrote {len(logs)} simulated log(s) to {args.output}: {len(campus.survey):,} records, "
+        f"{hours:.1f} hours, with site-plan.geojson and truth.npz."
     )
     print(f"Next: msds fit {shlex.quote(args.output)} --cell {CELL_SIZE:g} -o campus.msds")

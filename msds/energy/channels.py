@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.ndimage import median_filter
 
 # A run of empty channels is dead when its neighbours lead one to expect this many counts in it.
 _SURELY_EXPECTED = 12.0
@@ -61,11 +62,10 @@ def _threshold(counts: np.ndarray) -> int:
     n = len(counts)
     width = max(1, n // 256)
     smooth = np.convolve(counts, np.ones(width) / width, "same")
-    # The level of the low-energy hump, which one channel of noise or one strong peak does not move.
-    hump = np.sort(smooth)[-max(2, n // 25)]
-    if hump <= 0:
-        return 0
-    risen = smooth >= 0.1 * hump
+    # Against the channels just above, and by their median, so that no peak can pass for the threshold.
+    ahead = max(3, n // 25)
+    above = median_filter(smooth, ahead, origin=-(ahead // 2), mode="nearest")
+    risen = (smooth > 0) & (smooth >= 0.1 * above)
     # Some instruments keep the live time or noise in their first channels, under a dead gap.
     lasting = np.convolve(risen, np.ones(3 * width), "valid") == 3 * width
     if not lasting.any():

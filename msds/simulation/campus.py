@@ -68,7 +68,7 @@ class Campus:
         return rates / rates.sum(axis=1, keepdims=True) @ _shapes(1.0)
 
     def truth_of(self, records: Any) -> np.ndarray:
-        """The true spectrum of some records together (a mask, a slice or indices), weighted by their counts."""
+        """The true spectrum of some records together (a mask, a slice or indices), weighted by counts."""
         groups = np.full(len(self.survey), -1)
         groups[records] = 0
         return self.truth_by_group(groups, 1)[0]

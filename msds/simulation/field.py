@@ -13,8 +13,14 @@ from .routes import wander
 from .site import Site
 
 COMPONENTS = (
-    "potassium", "uranium", "thorium", "cosmic rays", "stored Cs-137", "stored Co-60", "skyshine from the store",
-)  # fmt: skip
+    "potassium",
+    "uranium",
+    "thorium",
+    "cosmic rays",
+    "stored Cs-137",
+    "stored Co-60",
+    "skyshine",
+)
 _GROUND, _URANIUM, _COSMIC, _STORE, _SKYSHINE = slice(0, 3), 1, 3, slice(4, 6), 6
 _WAVES = 24
 
@@ -92,8 +98,8 @@ def component_shapes(
         [
             natural_shapes(actual, n_channels),
             (actual.centres(n_channels) + 150) ** -1.25,
-            source_shape("Cs-137", actual, n_channels, scatter=1.0),
-            source_shape("Co-60", actual, n_channels, scatter=1.0),
+            source_shape("Cs-137", actual, n_channels, scatter=0.4),
+            source_shape("Co-60", actual, n_channels, scatter=0.4),
             _skyshine(actual, n_channels),
         ]
     )

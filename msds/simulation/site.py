@@ -88,7 +88,8 @@ class Site:
 
     def to_degrees(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Latitudes and longitudes."""
-        lon, lat = self._projection(*np.asarray(points, float).T, inverse=True)
+        east, north = np.asarray(points, float).T
+        lon, lat = self._projection(east, north, inverse=True)
         return lat, lon
 
     def to_metres(self, lat: ArrayLike, lon: ArrayLike) -> np.ndarray:

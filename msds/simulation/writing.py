@@ -77,7 +77,7 @@ def _prepare(folder: Path, paths: list[Path]) -> None:
                 raise InputError("is not a simulated log. Choose another folder.", existing)
             if existing not in paths:
                 raise InputError(
-                    "is left from another simulation, and would be mixed with this one. Choose an empty folder.",
+                    "is left from another simulation, and would mix with this one. Choose an empty folder.",
                     existing,
                 )
     except OSError as error:

@@ -1,0 +1,118 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from msds import Calibration, InputError
+from msds.energy.nuclides import NUCLIDES
+from msds.energy.peaks import calibration_warning, estimate_resolution, find_calibration, settle_calibration
+from msds.energy.shapes import natural_shapes, source_shape
+
+# Channels from 0, as the data's own notes give them.
+PEAKS = {"lednice": (475, 843), "uluru": (249, 445), "italy": (124, 222)}
+
+
+def natural(calibration, n_channels, counts=2e6, seed=0, crystal_cm=6.0):
+    shape = [0.3, 0.35, 0.35] @ natural_shapes(
+        calibration, n_channels, crystal_cm=crystal_cm
+    ) + 2e-3 / n_channels
+    return np.random.default_rng(seed).poisson(counts * shape)
+
+
+def assert_finds_peaks(calibration, channels, within=0.006):
+    assert calibration.energy(channels) == pytest.approx([1460.8, 2614.5], rel=within)
+
+
+@pytest.mark.parametrize("name", PEAKS)
+def test_real_surveys(name, real_totals):
+    calibration = find_calibration(real_totals[name])
+    assert_finds_peaks(calibration, np.add(PEAKS[name], 0.5))
+    assert calibration.origin == "peaks" and 0.06 < calibration.resolution < 0.12
+    assert -25 < calibration.energy(0) < 5
+
+
+@pytest.mark.parametrize("nuclide", NUCLIDES)
+@pytest.mark.parametrize("name", PEAKS)
+def test_a_source_as_strong_as_the_whole_survey(name, nuclide, real_totals):
+    totals = real_totals[name]
+    shape = source_shape(nuclide, find_calibration(totals), len(totals), scatter=0.8, crystal_cm=9)
+    mixed = totals + np.random.default_rng(1).poisson(totals.sum() * shape * (totals > 0))
+    assert_finds_peaks(find_calibration(mixed), np.add(PEAKS[name], 0.5), within=0.015)
+
+
+@pytest.mark.parametrize(("n_channels", "spare_range"), [(128, 1), (256, 2), (1000, 1.3), (16384, 3)])
+@pytest.mark.parametrize("name", PEAKS)
+def test_rescaled_real_surveys(name, n_channels, spare_range, real_totals):
+    totals = real_totals[name][:-1]
+    edges = np.linspace(0, len(totals) * spare_range, n_channels + 1)
+    rescaled = np.diff(np.interp(edges, np.arange(len(totals) + 1), np.r_[0, np.cumsum(totals)]))
+    assert_finds_peaks(find_calibration(rescaled), np.add(PEAKS[name], 0.5) / edges[1], within=0.01)
+
+
+@pytest.mark.parametrize("name", PEAKS)
+def test_a_spectrum_cut_off_under_thallium_gives_none(name, real_totals):
+    for share in np.arange(0.1, 0.96, 0.05):
+        assert find_calibration(real_totals[name][: int(share * PEAKS[name][1])]) is None
+
+
+@pytest.mark.parametrize("name", PEAKS)
+def test_few_counts_give_the_answer_or_none(name, real_totals):
+    rng = np.random.default_rng(2)
+    totals = real_totals[name]
+    found = [find_calibration(rng.binomial(totals, n / totals.sum())) for n in np.geomspace(500, 1e5, 15)]
+    assert found[-1] is not None
+    for calibration in filter(None, found):
+        assert_finds_peaks(calibration, np.add(PEAKS[name], 0.5), within=0.02)
+
+
+@pytest.mark.parametrize(
+    ("truth", "n_channels", "crystal_cm"),
+    [
+        (Calibration((-6.4, 2.37, 4.4e-4), 0.09), 1024, 1.0),
+        (Calibration((-20, 11.9), 0.07), 256, 10.0),
+        (Calibration((0, 1.45), 0.085), 4096, 6.0),
+        (Calibration((3, 1.5), 0.03), 2048, 4.0),
+    ],
+)
+def test_a_known_calibration_is_recovered_at_low_energies_too(truth, n_channels, crystal_cm):
+    found = find_calibration(natural(truth, n_channels, 2e7, crystal_cm=crystal_cm))
+    kev = np.array([60, 140, 662, 1461, 2614])
+    channels = np.interp(kev, truth.edges(n_channels), np.arange(n_channels + 1))
+    assert found.energy(channels) == pytest.approx(kev, abs=6)
+    assert found.resolution == pytest.approx(truth.resolution, rel=0.1)
+
+
+@given(st.sampled_from([8, 64, 256, 4096]), st.floats(0, 3), st.floats(0, 8), st.floats(0, 9))
+def test_featureless_spectra_give_none(n_channels, power, decay, digits):
+    x = np.arange(n_channels) / n_channels
+    shape = (x + 0.02) ** -power * np.exp(-decay * x)
+    assert find_calibration(np.random.default_rng(3).poisson(10**digits * shape / shape.sum())) is None
+
+
+@given(st.lists(st.sampled_from(NUCLIDES), min_size=1, max_size=3), st.floats(1.5, 4), st.floats(4, 7))
+def test_sources_with_no_background_give_none(names, gain, digits):
+    shape = sum(source_shape(name, Calibration((0, gain)), 1024) for name in names) + 1e-6
+    assert find_calibration(np.random.default_rng(4).poisson(10**digits * shape)) is None
+
+
+def test_settling_keeps_what_was_given_and_adds_the_resolution():
+    counts = natural(Calibration((0, 3), 0.06), 1024)
+    complete = Calibration((0, 3), 0.1, "user")
+    assert settle_calibration(counts, complete) is complete
+    settled = settle_calibration(counts, Calibration((0, 3.05), origin="file"))
+    assert (settled.coefficients, settled.origin) == ((0, 3.05), "file")
+    assert settled.resolution == pytest.approx(0.06, rel=0.1)
+    assert settle_calibration(counts, None).origin == "peaks"
+    assert settle_calibration(np.zeros(1024), None) is None
+    assert estimate_resolution(np.full(1024, 100), complete) is None
+
+
+def test_a_calibration_that_the_peaks_contradict_gets_a_warning():
+    counts = natural(Calibration((0, 3)), 1024)
+    assert calibration_warning(counts, Calibration((0, 3.02))) is None
+    assert "K-40 peak at 1,6" in calibration_warning(counts, Calibration((0, 3.35)))
+
+
+def test_what_is_no_spectrum_is_refused():
+    with pytest.raises(InputError):
+        find_calibration(np.full(100, np.nan))
