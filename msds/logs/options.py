@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import codecs
 import dataclasses
 import math
 import os
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from datetime import UTC, timedelta, timezone, tzinfo
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from ..errors import InputError
 
@@ -72,6 +75,32 @@ def _resolution(value: Any) -> float:
     return fraction
 
 
+def parse_zone(name: str) -> tzinfo:
+    """A zone from its name (Europe/Prague) or its offset (+02:00, UTC-5). Raises ValueError."""
+    name = name.strip()
+    if name.upper() in ("Z", "UTC", "GMT"):
+        return UTC
+    if offset := re.fullmatch(r"(?:UTC|GMT)?\s?([-+])(\d\d?):?(\d\d)?", name.upper()):
+        return timezone(int(f"{offset[1]}1") * timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)))
+    try:
+        return ZoneInfo(name)
+    except (KeyError, OSError) as error:
+        raise ValueError(name) from error
+
+
+def _zone_name(value: Any) -> str:
+    parse_zone(str(value))
+    return str(value)
+
+
+def _encoding(value: Any) -> str:
+    try:
+        b"\xff,".decode(value, "replace")
+    except LookupError as error:
+        raise ValueError(value) from error
+    return codecs.lookup(value).name
+
+
 def _option(
     label: str, help: str, example: str = "", parse: Callable[[Any], Any] = str, choices: tuple[str, ...] = ()
 ) -> Any:
@@ -85,7 +114,9 @@ class ReadOptions:
 
     time_column: str | None = _option("Time column", "the column of times, or none", "NAME")
     date_column: str | None = _option("Date column", "the column of dates, if apart from the times", "NAME")
-    lat_column: str | None = _option("Latitude column", "the column of latitudes or northings", "NAME")
+    lat_column: str | None = _option(
+        "Latitude column", "the column of latitudes or northings, or none", "NAME"
+    )
     lon_column: str | None = _option("Longitude column", "the column of longitudes or eastings", "NAME")
     live_time_column: str | None = _option("Live time column", "the column of live times, or none", "NAME")
     channel_columns: str | None = _option(
@@ -108,10 +139,10 @@ class ReadOptions:
         "Date order", "how to read a date like 01/02/03", choices=("day-first", "month-first", "year-first")
     )
     time_zone: str | None = _option(
-        "Time zone", "the zone of times that name none; UTC if not given", "Europe/Prague"
+        "Time zone", "the zone of times that name none; UTC if not given", "Europe/Prague", _zone_name
     )
     crs: str | None = _option("Coordinate system", "the system of projected coordinates", "EPSG:32633")
-    encoding: str | None = _option("Text encoding", "the code page of a text file", "cp1250")
+    encoding: str | None = _option("Text encoding", "the code page of a text file", "cp1250", _encoding)
     sheet: str | None = _option("Sheet", "the sheet of a workbook", "NAME")
     detectors: tuple[str, ...] | None = _option(
         "Detectors", "the gamma detectors to sum; all of them if not given", "A1,A2", _names
@@ -120,10 +151,16 @@ class ReadOptions:
         "Track file", "a GPX, CSV or RadiaCode track that gives the positions", "FILE", os.fspath
     )
     clock_offset: float | None = _option(
-        "Clock offset (s)", "seconds to add to the spectra's times to match the track's clock", "-3600", _number
+        "Clock offset (s)",
+        "seconds to add to the spectra's times to match the track's clock",
+        "-3600",
+        _number,
     )
     max_gap: float | None = _option(
-        "Longest gap (s)", "the longest gap between fixes to interpolate across; 30 if not given", "30", _positive
+        "Longest gap (s)",
+        "the longest gap between fixes to interpolate across; 30 if not given",
+        "30",
+        _positive,
     )
     calibration: tuple[float, ...] | None = _option(
         "Energy calibration",

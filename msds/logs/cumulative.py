@@ -1,0 +1,21 @@
+"""Running totals to records."""
+
+from __future__ import annotations
+
+import numpy as np
+
+
+def looks_cumulative(counts: np.ndarray) -> bool:
+    """Independent records with counts in them all but never rise in every channel at once."""
+    steps = np.diff(counts[:200].astype(np.int64), axis=0)
+    if len(steps) < 9 or counts.shape[1] < 16 or (steps == steps[0]).all():
+        return False
+    return bool(np.mean((steps >= 0).all(axis=1) & steps.any(axis=1)) > 0.85)
+
+
+def since_last(totals: np.ndarray, previous: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The counts that each spectrum adds to the one before it, and where the total was reset instead."""
+    steps = np.diff(totals, axis=0, prepend=previous[None])
+    reset = (steps < 0).any(axis=1)
+    steps[reset] = totals[reset]
+    return steps, reset

@@ -1,0 +1,90 @@
+"""The RadiaCode app's spectrograms (.rcspg), as radiacode-tools and SpecUtils describe them.
+
+A line of `Name: value` fields comes first. Then "Spectrum:" gives, as hexadecimal bytes, a duration, three
+calibration coefficients and the instrument's lifetime total. Each later line is a record: its end as a Windows
+FILETIME, its seconds, and its counts with the trailing zeros left off.
+"""
+
+from __future__ import annotations
+
+import re
+import struct
+
+import numpy as np
+
+from ...errors import InputError
+from ...survey.calibration import Calibration
+from ...survey.survey import as_counts
+from ..job import Format, Job
+from ..live_times import fill_live_times, usual_step
+from ..log import Log, NoSpectraError, check_size, quoted
+from ..numbers import BadRecord, is_whole, to_number, to_spectrum
+from ..times import from_epoch
+
+
+def recognises(job: Job) -> bool:
+    return job.text.lstrip().startswith("Spectrogram:")
+
+
+def read(job: Job) -> Log:
+    notes = job.notes
+    title = job.text.lstrip().partition("\n")[0]
+    stated = re.search(r"\sChannels: *([1-9]\d{0,8})", title)
+    if not stated:
+        raise InputError("the spectrogram does not say how many channels it has.", place="line 1")
+    size, calibration, seen = int(stated[1]), None, 0
+    if serial := re.search(r"Device serial: *(\S+)", title):
+        notes.details["detector"] = serial[1]
+    rows = []
+    for block, first_line, last in job.blocks():
+        lines = block.decode(errors="replace").split("\n")
+        check_size(seen + len(lines), size)
+        for index, line in enumerate(map(str.strip, lines)):
+            if line.startswith("Spectrum:"):
+                calibration = _calibration(line, job)
+            elif line and not line.startswith("Spectrogram:"):
+                seen += 1
+                try:
+                    rows.append((seen, *_record(line.split(), size)))
+                except BadRecord as error:
+                    notes.damaged(f"line {first_line + index}", str(error))
+                    continue
+                # Zeros are left off, so only the missing line end can show that a record was cut.
+                if last and index == len(lines) - 1 and len(rows[-1][3]) < size:
+                    notes.warn(
+                        f"the last line ({first_line + index}) has no end, so it may be cut short. It was kept."
+                    )
+    notes.refuse_if_mostly_damaged(len(rows))
+    if not rows:
+        raise NoSpectraError("holds no spectra: the spectrogram has no records.")
+    number, end, seconds = (np.array([row[index] for row in rows]) for index in range(3))
+    counts = np.zeros((len(rows), size), np.result_type(*{row[3].dtype for row in rows}))
+    for record, row in zip(counts, rows, strict=True):
+        record[: len(row[3])] = row[3]
+    notes.details["live time"] = "each record's duration"
+    live = fill_live_times(seconds, number, usual_step(end), job.options, notes)
+    nowhere = np.full(len(rows), np.nan)
+    return Log(counts, end - live, nowhere, nowhere.copy(), live, number, live / 2, calibration)
+
+
+def _record(fields: list[str], size: int) -> tuple[float, float, np.ndarray]:
+    end = from_epoch(to_number(fields[0]))
+    if np.isnan(end) or len(fields) < 2:
+        raise BadRecord(f"{quoted(' '.join(fields[:2]))} is no time stamp and duration")
+    if len(fields) > size + 2:
+        raise BadRecord(f"it has {len(fields) - 2:,} channels, not {size:,}")
+    values = to_spectrum(fields[2:])
+    if not is_whole(values):
+        raise BadRecord("its counts are not whole numbers")
+    return end, to_number(fields[1]), as_counts(np.rint(values)[None])[0]
+
+
+def _calibration(line: str, job: Job) -> Calibration | None:
+    try:
+        return Calibration(struct.unpack("<3f", bytes.fromhex("".join(line.split()[5:17]))), origin="file")
+    except (ValueError, struct.error):
+        job.notes.warn("the energy calibration cannot be read, and was left out.")
+        return None
+
+
+FORMAT = Format("RadiaCode spectrogram", recognises, read)

@@ -1,0 +1,114 @@
+"""SpecUtils, in a process of its own: a crash or a hang in its native code then costs only one file.
+
+Run as a program. It takes a line of JSON for each file, writes what it found as plain arrays, and answers
+with a line. Spectra are kept sparse, since a portal's are nearly all zeros.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import math
+import os
+import sys
+from typing import Any
+
+import numpy as np
+
+
+def _limit_memory(file_bytes: int) -> None:
+    if sys.platform != "win32":
+        import resource
+
+        with contextlib.suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+            hard = resource.getrlimit(resource.RLIMIT_AS)[1]
+            resource.setrlimit(resource.RLIMIT_AS, (2**31 + 100 * file_bytes, hard))
+
+
+def _start_time(measurement: Any) -> float:
+    # The binding turns its UTC into this computer's local time, and gives 1970 for no time at all.
+    with contextlib.suppress(ValueError, OverflowError, OSError, RuntimeError):
+        return measurement.startTime().timestamp() or math.nan
+    return math.nan
+
+
+def parse(path: str, hint: str, output: str) -> str:
+    import SpecUtils
+
+    file = SpecUtils.SpecFile()
+    try:
+        file.loadFile(path, SpecUtils.ParserType.Auto, hint)
+    except RuntimeError:
+        return "unknown"
+    scales: dict[tuple, int] = {}
+    arrays: dict[str, Any] = {}
+    rows, channels, values = [], [np.empty(0, np.int32)], [np.empty(0, np.float32)]
+    for measurement in file.measurements():
+        counts = np.array(measurement.gammaCounts() if measurement.numGammaChannels() else [], np.float32)
+        channels.append(np.flatnonzero(counts).astype(np.int32))
+        values.append(counts[channels[-1]])
+        model, scale = measurement.energyCalibrationModel().name, -1
+        if len(counts) > 1 and model in ("Polynomial", "FullRangeFraction", "LowerChannelEdge"):
+            # The binding cannot hand over deviation pairs. They belong to a detector, and show in its edges.
+            coefficients = tuple(measurement.calibrationCoeffs())
+            key = model, len(counts), coefficients, _text(measurement.detectorName)
+            if key not in scales:
+                edges = arrays[f"edges{len(scales)}"] = np.array(measurement.channelEnergies(), float)
+                plain = model == "Polynomial" and np.allclose(
+                    np.polyval(coefficients[::-1], np.arange(len(edges))), edges, atol=0.01
+                )
+                arrays[f"coefficients{len(scales)}"] = np.array(coefficients if plain else [], float)
+            scale = scales.setdefault(key, len(scales))
+        fixed = measurement.hasGpsInfo()
+        rows.append(
+            {
+                "sample": measurement.sampleNumber(),
+                "detector": _text(measurement.detectorName),
+                "kind": "Derived" if measurement.derivedDataProperties() else measurement.sourceType().name,
+                "size": len(counts),
+                "filled": len(channels[-1]),
+                "neutrons": measurement.containedNeutron(),
+                "scale": scale,
+                "time": _start_time(measurement),
+                "live": measurement.liveTime(),
+                "real": measurement.realTime(),
+                "lat": measurement.latitude() if fixed else math.nan,
+                "lon": measurement.longitude() if fixed else math.nan,
+            }
+        )
+    about = {
+        "measurements": rows,
+        "instrument": f"{_text(file.manufacturer)} {_text(file.instrumentModel)}".strip(),
+        "warnings": list(_text(file.parseWarnings))[:5],
+    }
+    text = np.frombuffer(json.dumps(about).encode(), np.uint8)
+    with open(output, "wb") as out:
+        np.savez(out, about=text, channels=np.concatenate(channels), values=np.concatenate(values), **arrays)
+    return "read"
+
+
+def _text(getter: Any) -> Any:
+    """The binding cannot hand over text that is not UTF-8."""
+    try:
+        return getter()
+    except (UnicodeDecodeError, RuntimeError, TypeError):
+        return ""
+
+
+def main() -> None:
+    answers = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)  # The library prints as it tries each format.
+    for line in sys.stdin:
+        path, hint, output = json.loads(line)
+        _limit_memory(os.path.getsize(path))
+        try:
+            answer = parse(path, hint, output)
+        except ImportError:
+            answer = "missing"
+        answers.write(f"{answer}\n")
+        answers.flush()
+
+
+if __name__ == "__main__":
+    main()

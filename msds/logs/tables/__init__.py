@@ -1,0 +1,1 @@
+"""Tables with a record in each row: finding the header, the columns and the numbers."""

@@ -1,0 +1,183 @@
+"""Choosing among a table's columns of time by what they hold, and reading them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from collections.abc import Callable
+from datetime import UTC
+
+import numpy as np
+
+from ..dates import dates_by_order
+from ..job import Job
+from ..live_times import SECONDS
+from ..log import quoted
+from ..numbers import is_missing, to_number, to_numbers
+from ..options import parse_zone
+from ..times import DAY, TimeReader, from_epoch, from_spreadsheet, split_stamp
+from .columns import Columns, says, stated_unit
+
+Texts = dict[int, list[str]]
+_DATE = "(gps|utc|local|start)?date(utc)?|datum|cd|fecha|дата"
+_ROUNDED = re.compile(r"\d[.,]?(\d*)[eE]\+?(\d\d?)")
+
+
+def _kind(name: str, texts: list[str]) -> str | None:
+    """What most of a column holds: stamp, date, clock, days (a spreadsheet's), number, or ruined."""
+    filled = [text for text in texts if not is_missing(text) and text != "0"]
+    filled = filled[:: len(filled) // 100 + 1]
+    is_date = says(name, _DATE) and not says(name, "time")
+
+    def of(text: str) -> str | None:
+        number, stamp = to_number(text), split_stamp(text)
+        if (rounded := _ROUNDED.fullmatch(text)) and int(rounded[2]) - len(rounded[1]) >= 2 and number >= 1e8:
+            return "ruined"
+        if not math.isnan(from_epoch(number)) or (stamp and dates_by_order(stamp[0])):
+            return "stamp"
+        if (is_date or not (stamp or len(text) == 6)) and dates_by_order(text):
+            return "date"
+        if from_spreadsheet(number) and (is_date or re.search(r"[.,]\d{5}", text)):
+            return "days"
+        return "clock" if stamp and not stamp[0] else None if math.isnan(number) else "number"
+
+    kinds = Counter(map(of, filled))
+    kind = kinds.most_common(1)[0][0] if filled else "number" if "0" in texts else None
+    if kind in ("days", "number") and kinds["days"]:
+        values = to_numbers(filled)
+        steps = np.abs(np.diff(to_numbers(texts[:200])))
+        if is_date and not (values % 1 > 0).any():
+            return "date"
+        # Seconds of the day have the same size as day numbers, but far larger steps.
+        return "days" if is_date or not (steps > 0.02).sum() > len(steps) / 2 else "number"
+    if kind == "stamp" and is_date and all((split_stamp(text) or ("", 1))[1] == 0 for text in filled):
+        return "date"
+    return kind
+
+
+class TimeColumns:
+    """The times of a table's records. The choice of columns, once made, holds for later batches."""
+
+    def __init__(self, names: list[str], columns: Columns, job: Job) -> None:
+        self._names, self._columns, self._job = names, columns, job
+        self._read: Callable[[Texts], np.ndarray] | None = None
+        self._main: int | None = None
+
+    def read(self, texts: Texts, number: np.ndarray) -> np.ndarray:
+        self._read = self._read or self._choose(texts)
+        if self._read is None or self._main is None:
+            return np.full(len(number), np.nan)
+        time = self._read(texts)
+        self._job.notes.tally_where("{has} no readable time", np.isnan(time), number, texts[self._main])
+        return time
+
+    def _choose(self, texts: Texts) -> Callable[[Texts], np.ndarray] | None:
+        names, notes = self._names, self._job.notes
+        ranked = sorted(self._columns.times, key=lambda column: _rank(names[column]))
+        kinds = {column: _kind(names[column], texts[column]) for column in ranked}
+
+        def holding(*wanted: str) -> list[int]:
+            return [column for column in ranked if kinds[column] in wanted]
+
+        stamps, clocks = holding("stamp", "days"), holding("clock") or holding("number")
+        dates = holding("date") if self._columns.date is None else [self._columns.date]
+        if stamps and self._columns.date is None:
+            reader = self._use(stamps[:1], stamps[1:])
+            if kinds[stamps[0]] == "days":
+                return lambda t: reader.read([from_spreadsheet(day) for day in to_numbers(t[stamps[0]])])
+            return lambda t: reader.read(t[stamps[0]])
+        if dates and (clocks or stamps):
+            clock = (clocks or stamps)[0]
+            reader = self._use([dates[0], clock], clocks[1:])
+            as_clock = _clock_writer(names[clock], texts[clock])
+            return lambda t: reader.read(
+                [f"{_day(d)} {as_clock(c)}" for d, c in zip(t[dates[0]], t[clock], strict=True)]
+            )
+        if parts := self._columns.date_parts:
+            reader = self._use(parts, [])
+            return lambda t: reader.read(
+                ["{}-{}-{} {}:{}:{}".format(*row) for row in zip(*(t[c] for c in parts), strict=True)]
+            )
+        if holding("clock"):
+            reader = self._use(clocks[:1], clocks[1:])
+            return lambda t: reader.read(t[clocks[0]])
+        if clocks:
+            self._use(clocks[:1], clocks[1:])
+            notes.warn(
+                f"the times in {quoted(names[clocks[0]])} have no date, so they count from 1 January 1970."
+            )
+            unit = SECONDS[stated_unit(names[clocks[0]]) or "s"]
+            return lambda t: _plausible(to_numbers(t[clocks[0]]) * unit)
+        notes.details["time"] = "unknown"
+        if ranked and (example := next(filter(None, texts[(holding("ruined") or ranked)[0]]), "")):
+            name = quoted(names[(holding("ruined") or ranked)[0]])
+            cause = "were rounded away, as a spreadsheet does" if holding("ruined") else "give no time of day"
+            notes.warn(f"the times in {name} {cause} ({quoted(example)}), so the records have no time.")
+            return lambda t: np.empty(0)
+        if (self._job.options.time_column or "").lower() != "none":
+            notes.warn("no column of times was found. If there is one, set --time-column.")
+        return None
+
+    def _use(self, columns: list[int], rivals: list[int]) -> TimeReader:
+        notes, self._main = self._job.notes, columns[-1]
+        name = self._names[self._main]
+        notes.details["time"] = " and ".join(self._names[column] for column in columns)
+        if any(_rank(self._names[rival]) == _rank(name) for rival in rivals):
+            notes.warn(
+                f"several columns could be the time; {quoted(name)} was used. If not, set --time-column."
+            )
+        offset = re.search(r"(?:UTC|GMT)\s?[-+](?:0?\d|1[0-4])(?::[0-5]\d)?(?!\d)", name.upper())
+        zone = (
+            parse_zone(offset[0]) if offset else UTC if says(name, "(time|date)?(utc|gmt)(time)?") else None
+        )
+        return TimeReader(self._job.options, notes, zone)
+
+
+def _rank(name: str) -> tuple[bool, ...]:
+    """Best first: not a record's end, not local time, and UTC where it says so."""
+    plain = name.lower() in ("time", "timestamp", "datetime")
+    return (
+        says(name, "end|stop"),
+        says(name, "local(time)?"),
+        not says(name, ".*(utc|gmt|epoch|unix).*"),
+        not plain,
+    )
+
+
+def _plausible(seconds: np.ndarray) -> np.ndarray:
+    return np.where(np.abs(seconds) < 1e9, seconds, np.nan)
+
+
+def _day(text: str) -> str:
+    """The date alone, from a field that may also carry midnight, or be a spreadsheet's day number."""
+    text = from_spreadsheet(to_number(text)) or text
+    stamp = split_stamp(text)
+    return stamp[0] if stamp and dates_by_order(stamp[0]) else text if dates_by_order(text) else "?"
+
+
+def _clock_writer(name: str, texts: list[str]) -> Callable[[str], str]:
+    """How to write a column as hh:mm:ss. A number may be seconds of the day, hhmmss, or a part of a day."""
+    values = to_numbers(texts)
+    values = values[np.isfinite(values)]
+    unit = stated_unit(name)
+    packed = unit is None and bool(((values % 100 < 60) & (values % 10_000 < 6000)).all())
+    scale = DAY if len(values) and 0 < values.max() < 1 else SECONDS[unit or "s"]
+
+    def write(text: str) -> str:
+        value = to_number(text)
+        if math.isnan(value):
+            stamp = split_stamp(text)
+            return text if not stamp or not stamp[0] else f"{_hms(stamp[1])}{stamp[2]}"
+        if packed and scale == 1:
+            return _hms(value // 10_000 * 3600 + value // 100 % 100 * 60 + value % 100)
+        return _hms(value * scale)
+
+    return write
+
+
+def _hms(seconds: float) -> str:
+    if not 0 <= seconds <= DAY:
+        return ""
+    whole, part = divmod(round(seconds * 1000), 1000)
+    return f"{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}.{part:03}"
