@@ -19,6 +19,7 @@ _HOMES = {
     "MsdsError": "errors",
     "Progress": "progress",
     "Survey": "survey.survey",
+    "compare": "fitting.compare",
     "fit": "fitting.fit",
     "fused_lasso": "smoothing.api",
     "load": "background.background",

@@ -44,6 +44,13 @@ class Progress:
         part._width = self._width * (end - start)
         return part
 
+    def as_step(self, step: str) -> Progress:
+        """Reports every step inside it under these words."""
+        named, report = copy.copy(self), self._report
+        if report is not None:
+            named._report = lambda fraction, _: report(fraction, step)
+        return named
+
     def silent(self) -> Progress:
         """Shares the cancellation, and reports nothing."""
         quiet = copy.copy(self)
