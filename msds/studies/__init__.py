@@ -3,5 +3,6 @@
 # No imports: the command line lists these for `--help`.
 STUDIES = {
     "gaussians": "normal densities on a grid: the fused lasso against the Bayesian methods",
+    "radiological": "two sources and an occlusion in a city: the fused lasso against the kernel",
 }
 TAKE_A_SURVEY = ("detection",)
