@@ -1,0 +1,87 @@
+"""From a colouring's numbers to colours, and the legend that explains them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from bokeh.palettes import Viridis256, interp_palette
+
+from ..page.html import html, join, swatch
+from ..page.plots import SERIES
+from ..state.colouring import Colouring
+
+DIVERGING = interp_palette(("#14508f", "#5fa3da", "#eef0f2", "#f0a94b", "#a84d05"), 255)
+# One hot cell must not leave the rest of the map in one colour.
+CLIPPED_PERCENT = 0.3
+
+
+@dataclass(frozen=True)
+class Scale:
+    low: float
+    high: float
+    log: bool
+    palette: tuple[str, ...]
+
+    @classmethod
+    def of(cls, colouring: Colouring, *others: Colouring) -> Scale:
+        """One scale for all these colourings, which are of one kind."""
+        if colouring.categories:
+            n = len(colouring.categories)
+            return cls(-0.5, n - 0.5, False, tuple(SERIES[i % len(SERIES)] for i in range(n)))
+        log, values = colouring.scale == "log", np.concatenate([c.values for c in (colouring, *others)])
+        values = values[np.isfinite(values) & ((values > 0) | (not log))]
+        percentiles = [CLIPPED_PERCENT, 100 - CLIPPED_PERCENT]
+        low, high = colouring.limits or (np.percentile(values, percentiles) if len(values) else (1.0, 1.0))
+        if colouring.scale == "diverging":
+            reach = max(abs(low - colouring.centre), abs(high - colouring.centre)) or 1.0
+            return cls(colouring.centre - reach, colouring.centre + reach, False, DIVERGING)
+        if colouring.scale == "distance":
+            # Rounding errors in a flat fit must not fill the whole range of colours.
+            low, high = 0.0, max(high, 0.05)
+        elif high - low <= 1e-4 * abs(high):
+            low, high = low - 0.05 * abs(low), high + (0.05 * abs(high) or 1.0)
+        return cls(float(low), float(high), log, Viridis256)
+
+    def shades(self, values: np.ndarray) -> np.ndarray:
+        """0 for the first colour and 1 for the last."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            at, low, high = (np.log(v) if self.log else v for v in (values, self.low, self.high))
+            return np.clip((at - low) / (high - low), 0, 1).astype(np.float32)
+
+    def ticks(self) -> np.ndarray:
+        if self.log and self.high > 5 * self.low:
+            decades = 10.0 ** np.arange(math.floor(math.log10(self.low)), math.log10(self.high) + 1)
+            round_values = np.outer(decades, [1, 3] if self.high < 3000 * self.low else [1]).ravel()
+        else:
+            rough = (self.high - self.low) / 5
+            step = min(
+                s for s in 10.0 ** math.floor(math.log10(rough)) * np.array([1, 2, 5, 10]) if s >= rough
+            )
+            round_values = step * np.arange(math.ceil(self.low / step), self.high / step + 1)
+        return round_values[(round_values >= self.low) & (round_values <= self.high)]
+
+
+def legend(colouring: Colouring, scale: Scale) -> str:
+    title = html(
+        "<strong>{}</strong> <span>{}</span>", colouring.title, colouring.unit and f"({colouring.unit})"
+    )
+    if colouring.categories:
+        pairs = zip(scale.palette, colouring.categories, strict=True)
+        key = html(
+            '<div class="keys">{}</div>', join(*(html("<span>{}{}</span>", swatch(c), n) for c, n in pairs))
+        )
+    else:
+        ticks = scale.ticks()
+        marks = (
+            html('<span style="left:{}%">{}</span>', f"{100 * at:.1f}", f"{round(tick, 10) + 0:,.10g}")
+            for tick, at in zip(ticks, scale.shades(ticks), strict=True)
+        )
+        stops = ",".join(scale.palette[round(at)] for at in np.linspace(0, len(scale.palette) - 1, 17))
+        key = html(
+            '<div class="bar" style="background:linear-gradient(90deg,{})">{}</div>', stops, join(*marks)
+        )
+    unvisited = (colouring.background.records == 0).any()
+    note = html('<div class="unvisited"><i></i>No records<br>of its own</div>') if unvisited else ""
+    return html('<div class="legend"><div class="ramp"><p>{}</p>{}</div>{}</div>', title, key, note)

@@ -1,0 +1,33 @@
+"""The line between the server and the page's own script, assets/page.js."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import param
+from panel.custom import JSComponent
+
+
+class Bridge(JSComponent):
+    """Carries the frame of the page one way (steps, jobs, notices), and clicks and uploads the other.
+
+    The script changes the frame in place: were it sent as HTML, a Cancel button would be replaced under the pointer.
+    """
+
+    frame = param.Dict({})
+    jobs = param.List([])
+    notices = param.List([])
+    map = param.Dict({})
+
+    _esm = "export function render({model}) { window.msds.connect(model) }"
+
+    def __init__(self, receive: Callable[[str, Any], None]) -> None:
+        super().__init__(margin=0)
+        self._receive = receive
+
+    def send(self, kind: str, **content: Any) -> None:
+        self._send_msg({"kind": kind, **content})
+
+    def _handle_msg(self, data: Any) -> None:
+        self._receive(data["action"], data.get("value"))

@@ -1,0 +1,139 @@
+"""One open page of a workspace. Views reach the state and the browser through it."""
+
+from __future__ import annotations
+
+import base64
+import shutil
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import param
+from bokeh.document import Document
+
+from msds.progress import Progress
+
+from ..state.workspace import Workspace
+from .bridge import Bridge
+from .uploads import Uploads
+
+DOWNLOAD_CHUNK = 3 * 2**20
+
+
+class Page:
+    """With no `document` there is no browser, and views redraw at once."""
+
+    def __init__(self, workspace: Workspace, document: Document | None = None) -> None:
+        self.workspace, self.document = workspace, document
+        self.bridge = Bridge(self.act)
+        self._actions: dict[str, Callable[[Any], object]] = {}
+        self._watchers: list[param.parameterized.Watcher] = []
+        self._due: dict[Callable[[], object], None] = {}
+        self._drawing = False
+        self._closed = False
+        uploads = Uploads(workspace)
+        self.on_action("upload", lambda chunk: self._upload(uploads, chunk))
+
+    def watch(
+        self, state: param.Parameterized, names: str | Sequence[str], draw: Callable[[], object]
+    ) -> None:
+        """Call `draw` now, and after these parameters change, at a moment when it may touch this page's models.
+
+        Changes that come together make one call, so `draw` reads the state and takes no event.
+        """
+        wanted = names.split() if isinstance(names, str) else list(names)
+        self._watchers.append(state.param.watch(lambda *_: self.soon(draw), wanted))
+        self._draw(draw)
+
+    def soon(self, draw: Callable[[], object]) -> None:
+        """Call `draw` once, when it may touch this page's models."""
+        if self.document is None:
+            self._draw(draw)
+        elif not self._closed:
+            if not self._due:
+                self.document.add_next_tick_callback(self._flush)
+            self._due[draw] = None
+
+    def on_change(
+        self, widget: param.Parameterized, react: Callable[[Any], object], name: str = "value"
+    ) -> None:
+        """Call `react` with the value when the user, and not a redraw, changes a widget. A failure is a notice."""
+        widget.param.watch(lambda event: self._drawing or self.workspace.attempt(react, event.new), name)
+
+    def on_click(self, button: param.Parameterized, react: Callable[[], object]) -> None:
+        self.on_change(button, lambda _: react(), "clicks")
+
+    def bind(self, widget: Any, state: param.Parameterized, name: str) -> Any:
+        """Keep a widget's value and a parameter of the state the same. Returns the widget."""
+        self.watch(state, name, lambda: setattr(widget, "value", getattr(state, name)))
+        self.on_change(widget, partial(setattr, state, name))
+        return widget
+
+    def on_action(self, name: str, react: Callable[[Any], object]) -> None:
+        """Answer the buttons made by `html.action`, which give their value as text.
+
+        The action "files:NAME" gets the paths of files chosen through a button `action(label, "choose", NAME)`.
+        """
+        self._actions[name] = react
+
+    def act(self, name: str, value: Any = "") -> None:
+        if name in self._actions:
+            self.workspace.attempt(self._actions[name], value)
+
+    def download(self, name: str, write: Callable[[Path, Progress], object]) -> None:
+        """Run `write` as a job, and hand the file to the browser as `name`."""
+        folder = self.workspace.new_folder()
+
+        def work(progress: Progress) -> list[str]:
+            try:
+                write(folder / name, progress)
+                with (folder / name).open("rb") as file:
+                    return [
+                        base64.b64encode(c).decode() for c in iter(partial(file.read, DOWNLOAD_CHUNK), b"")
+                    ]
+            finally:
+                shutil.rmtree(folder, ignore_errors=True)
+
+        def send(chunks: list[str]) -> None:
+            for chunk in chunks:
+                self.bridge.send("download-chunk", data=chunk)
+            self.bridge.send("download", name=name)
+
+        self.workspace.jobs.submit(
+            f"download {name}", f"Preparing {name}", work, lambda chunks: self.soon(partial(send, chunks))
+        )
+
+    def close(self) -> None:
+        self._closed = True
+        for watcher in self._watchers:
+            watcher.inst.param.unwatch(watcher)
+        self._watchers.clear()
+        self._actions.clear()
+        self._due.clear()
+
+    def _upload(self, uploads: Uploads, chunk: dict[str, Any]) -> None:
+        accepted = False
+        try:
+            paths = uploads.receive(chunk)
+            accepted = True
+        finally:
+            self.bridge.send("uploaded", accepted=accepted)
+        if paths:
+            self.act(f"files:{chunk['target']}", paths)
+
+    def _flush(self) -> None:
+        assert self.document is not None
+        # The models are collected once, and not after each change.
+        with self.document.models.freeze():
+            while self._due:
+                draw = next(iter(self._due))
+                del self._due[draw]
+                self._draw(draw)
+
+    def _draw(self, draw: Callable[[], object]) -> None:
+        was_drawing, self._drawing = self._drawing, True
+        try:
+            self.workspace.attempt(draw)
+        finally:
+            self._drawing = was_drawing

@@ -1,0 +1,128 @@
+"""The frame of the page: the steps along the top, the map in the middle, and a step's views on either side."""
+
+from __future__ import annotations
+
+import time
+from importlib import resources
+from typing import Any
+
+import panel as pn
+
+from msds import __version__
+
+from .map.view import MapView
+from .page.page import Page
+from .page.widgets import stack
+from .spectrum import SpectrumView
+from .state.colouring import Layers
+from .state.demo import Demo
+from .state.fits import Fits
+from .state.intake import Intake
+from .state.link import to_query
+from .state.selection import Selection
+from .steps.registry import STEPS
+from .steps.step import Step
+
+ASSETS = resources.files("msds_app.assets")
+_STEPS = {step.key: step for step in STEPS}
+
+
+class Shell:
+    def __init__(self, page: Page, demo: Demo) -> None:
+        self.page, self.workspace, self.demo = page, page.workspace, demo
+        self.map = MapView(page)
+        self.steps: dict[str, Step] = {}
+        self.spectrum = SpectrumView(page)
+        self._spectrum = stack(self.spectrum)
+        self._places = {name: stack(gap=0) for name in ("controls", "details", "above_map")}
+        # A bar across the foot of the page, which takes no room while it is empty.
+        self.tour_bar = stack()
+        workspace, intake = self.workspace, self.workspace.feature(Intake)
+        page.on_action("step", lambda key: setattr(workspace, "step", key))
+        page.on_action("cancel", workspace.jobs.cancel)
+        page.on_action("dismiss", lambda number: workspace.dismiss(int(number)))
+        page.on_action("fit", lambda _: workspace.feature(Fits).fit())
+        page.on_action("files:survey", intake.add)
+        page.on_action("demo", lambda _: (intake.clear(), demo.open_in(workspace)))
+        page.watch(workspace, "step background", self._show_step)
+        page.watch(workspace, "step survey background is_demo picked compared", self._show_frame)
+        page.watch(workspace.feature(Layers), "layer window", self._show_frame)
+        page.watch(workspace.feature(Selection), "log_scale", self._show_frame)
+        page.watch(workspace.jobs, "active advanced", self._show_jobs)
+        page.watch(workspace, "notices", self._show_notices)
+
+    def template(self) -> pn.Template:
+        roots = {
+            "bridge": self.page.bridge,
+            "map": pn.Column(self.map, sizing_mode="stretch_both", margin=0),
+            "legend": stack(self.map.legend),
+            "tour": self.tour_bar,
+        }
+        roots |= self._places | {"spectrum": self._spectrum}
+        template = pn.Template(ASSETS.joinpath("page.html").read_text("utf-8"), items=roots)
+        template.add_variable("steps", [(step.key, step.title) for step in STEPS])
+        template.add_variable("version", __version__)
+        return template
+
+    @property
+    def _step_key(self) -> str:
+        return self.workspace.step if self.workspace.step in _STEPS else "map"
+
+    def _show_step(self) -> None:
+        key = self._step_key
+        if key not in self.steps:
+            self._build(key)
+        current = self.steps[key]
+        for step in self.steps.values():
+            step.active = step is current
+            for part in (*(getattr(step, name) for name in self._places), *step.overlays):
+                if part is not None:
+                    part.visible = step is current
+        self._spectrum.visible = current.shows_spectrum and self.workspace.background is not None
+        self.map.on_click = current.clicked
+        self.map.override(current.colouring, current.shows_tracks)
+
+    def _build(self, key: str) -> None:
+        self.steps[key] = step = _STEPS[key](self.page, self.map)
+        for name, place in self._places.items():
+            if getattr(step, name) is not None:
+                place.append(getattr(step, name))
+        self.page.watch(step, "colouring shows_spectrum shows_tracks", self._show_step)
+
+    def _show_frame(self) -> None:
+        workspace = self.workspace
+        loaded = workspace.survey or workspace.background
+        self.page.bridge.frame = {
+            "step": self._step_key,
+            "title": "Demo campus" if workspace.is_demo else _survey_name(loaded),
+            "simulated": workspace.is_demo
+            or any(p and p.simulated for p in (workspace.survey, workspace.background)),
+            "content": "map" if workspace.background else "survey" if workspace.survey else "nothing",
+            "query": to_query(workspace),
+        }
+
+    def _show_jobs(self) -> None:
+        self.page.bridge.jobs = [
+            {
+                "key": key,
+                "title": job.title,
+                "step": "Waiting its turn"
+                if job.started is None
+                else self.workspace.without_folder(job.step),
+                "fraction": job.fraction,
+                "seconds": 0 if job.started is None else round(time.monotonic() - job.started, 1),
+                "quick": job.lane == "quick",
+            }
+            for key, job in self.workspace.jobs.active.items()
+            if job.lane != "idle"
+        ]
+
+    def _show_notices(self) -> None:
+        self.page.bridge.notices = [vars(notice) for notice in self.workspace.notices]
+
+
+def _survey_name(loaded: Any) -> str:
+    if loaded is None or not loaded.logs:
+        return ""
+    more = len(loaded.logs) - 1
+    return loaded.logs[0].name + (f" and {more:,} more" if more else "")

@@ -1,0 +1,61 @@
+"""Every open workspace of a server."""
+
+from __future__ import annotations
+
+import gc
+import time
+from collections.abc import Callable
+
+from .worker import Worker
+from .workspace import Workspace
+
+GRACE_SECONDS = 15 * 60
+
+
+class Workspaces:
+    """A workspace with no page is kept for `grace` seconds, so that a reload or a dropped connection loses nothing.
+
+    `start` fills a new workspace.
+    """
+
+    def __init__(
+        self, worker: Worker, start: Callable[[Workspace], None], grace: float = GRACE_SECONDS
+    ) -> None:
+        self.worker, self.grace, self._start = worker, grace, start
+        self.open: dict[str, Workspace] = {}
+        self._pages: dict[str, int] = {}
+        self._left_at: dict[str, float] = {}
+
+    def enter(self, key: str | None) -> Workspace:
+        """The workspace with this key, or else a new one. Each call needs its `leave`."""
+        workspace = self.open.get(key or "")
+        if workspace is None:
+            workspace = Workspace(self.worker)
+            self.open[workspace.key] = workspace
+            workspace.attempt(self._start, workspace)
+        self._pages[workspace.key] = self._pages.get(workspace.key, 0) + 1
+        self._left_at.pop(workspace.key, None)
+        return workspace
+
+    def leave(self, workspace: Workspace) -> None:
+        if workspace.key in self._pages:
+            self._pages[workspace.key] -= 1
+            if not self._pages[workspace.key]:
+                self._left_at[workspace.key] = time.monotonic()
+
+    def sweep(self) -> None:
+        """Close the workspaces whose grace has run out."""
+        expired = [key for key, left in self._left_at.items() if time.monotonic() - left >= self.grace]
+        for key in expired:
+            del self._pages[key], self._left_at[key]
+            self.open.pop(key).close()
+        if expired:
+            # Watchers tie a workspace and its features in cycles, and these hold large arrays.
+            gc.collect()
+
+    def close(self) -> None:
+        self.worker.stop()
+        self._pages.clear()
+        self._left_at.clear()
+        while self.open:
+            self.open.popitem()[1].close()

@@ -1,0 +1,100 @@
+// The frame of the page. app/dashboard/page/bridge.py is its other end.
+// Text from the server is only ever set as textContent.
+import {Files} from "./files.js"
+import {MapControl} from "./map.js"
+import {Status} from "./status.js"
+
+const byId = (id) => document.getElementById(id)
+
+function setQuery(changes, {replace = false} = {}) {
+  const old = new URLSearchParams(location.search)
+  const kept = replace ? [...old].filter(([name]) => name == "view") : [...old]
+  const query = new URLSearchParams({...Object.fromEntries(kept), ...changes})
+  history.replaceState(null, "", `?${query.toString().replaceAll("%2C", ",")}`)
+}
+
+function showFrame(frame) {
+  for (const button of document.querySelectorAll("nav button")) {
+    button.ariaCurrent = button.dataset.value == frame.step ? "step" : null
+  }
+  if (byId("app").dataset.step != frame.step) {
+    byId("controls").scrollTop = byId("details").scrollTop = 0
+  }
+  Object.assign(byId("app").dataset, {step: frame.step, content: frame.content})
+  byId("survey-name").textContent = byId("survey-name").title = frame.title
+  byId("simulated").hidden = !frame.simulated
+  document.title = frame.title ? `${frame.title} · msds` : "msds"
+  setQuery(frame.query, {replace: true})
+}
+
+function switchTheme() {
+  const root = document.documentElement
+  root.dataset.theme = root.dataset.theme == "dark" ? "light" : "dark"
+  localStorage.setItem("msds-theme", root.dataset.theme)
+  for (const view of Bokeh.index.all_views()) {
+    if (view.model.type == "Figure") view.request_repaint()
+  }
+}
+
+async function copy(text, status) {
+  try {
+    await navigator.clipboard.writeText(text)
+    status.say("Copied.")
+  } catch {
+    prompt("Copy this:", text)
+  }
+}
+
+async function reloadWhenBack() {
+  if (!byId("offline").hidden) return
+  byId("offline").hidden = false
+  for (;;) {
+    await new Promise((resolve) => setTimeout(resolve, 1500))
+    const answer = await fetch("assets/logo.svg", {cache: "no-store"}).catch(() => null)
+    if (answer != null && answer.status < 500) return location.reload()
+  }
+}
+
+function connect(model) {
+  if (window.msds.map) return
+  const send = (action, value) => model.send_msg({action, value})
+  const status = new Status(send)
+  const files = new Files(send, status)
+  const map = (window.msds.map = new MapControl(send, (view) => setQuery({view})))
+  const local = {
+    "theme": switchTheme,
+    "copy-link": () => copy(location.href, status),
+    "choose": (target) => files.choose(target),
+    "cancel-upload": () => files.cancel(),
+    "zoom-in": () => map.zoom(1 / 1.6),
+    "zoom-out": () => map.zoom(1.6),
+    "zoom-all": () => map.lookAtAll(),
+  }
+  // The path leads into the views' shadow roots, so any HTML that the server sends can hold a button.
+  document.addEventListener("click", (event) => {
+    const data = event.composedPath().find((node) => node.dataset?.action || node.dataset?.copy)?.dataset
+    if (data?.copy) copy(data.copy, status)
+    else if (data) (local[data.action] ?? ((value) => send(data.action, value)))(data.value ?? "")
+  })
+  const shown = {
+    frame: showFrame,
+    jobs: (jobs) => status.showJobs(jobs),
+    notices: (notices) => status.showNotices(notices),
+    map: (extent) => map.setSite(extent),
+  }
+  for (const [name, show] of Object.entries(shown)) {
+    model.on(name, () => show(model[name]))
+    show(model[name])
+  }
+  const messages = {
+    "uploaded": ({accepted}) => files.acknowledge(accepted),
+    "download-chunk": ({data}) => files.collect(data),
+    "download": ({name}) => files.save(name),
+    "look": (place) => map.lookAt(place),
+    "look-at-all": () => map.lookAtAll(),
+  }
+  model.on("msg:custom", (message) => messages[message.kind](message))
+  Bokeh.documents[0].on_event("connection_lost", reloadWhenBack)
+}
+
+window.msds = {connect}
