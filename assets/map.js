@@ -82,6 +82,9 @@ export class MapControl {
     const before = this.#size && this.view
     this.#size = sizeOf(this.plot) ?? this.#size
     if (!this.#site || !this.#size) return
+    // The keyboard's stop is our own element, and not Bokeh's canvas inside it.
+    const canvas = Bokeh.index.find_one(this.plot)?.canvas_view.events_el
+    canvas?.removeAttribute("tabindex")
     const [x, y, span] = this.#linked ?? []
     const {left, right, bottom, top} = this.#site
     this.#linked = null

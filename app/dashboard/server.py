@@ -84,7 +84,7 @@ class Dashboard:
     def _page(self) -> pn.Template:
         query = {name: values[0].decode(errors="replace") for name, values in pn.state.session_args.items()}
         workspace = self.workspaces.enter(query.get("work"))
-        page = Page(workspace, pn.state.curdoc)
+        page = Page(workspace, pn.state.curdoc, self.demo)
 
         def leave(_: object) -> None:
             page.close()
@@ -94,7 +94,7 @@ class Dashboard:
         if query.get("work", workspace.key) != workspace.key:
             workspace.tell("The work behind this link has been closed, so this is a fresh start.", "warning")
         link.restore(workspace, query)
-        return Shell(page, self.demo).template()
+        return Shell(page).template()
 
 
 def _why_not(error: OSError, address: str, port: int) -> str:

@@ -7,6 +7,7 @@ from importlib import resources
 from typing import Any
 
 import panel as pn
+from panel.theme import Design
 
 from msds import __version__
 
@@ -15,7 +16,6 @@ from .page.page import Page
 from .page.widgets import stack
 from .spectrum import SpectrumView
 from .state.colouring import Layers
-from .state.demo import Demo
 from .state.fits import Fits
 from .state.intake import Intake
 from .state.link import to_query
@@ -28,8 +28,8 @@ _STEPS = {step.key: step for step in STEPS}
 
 
 class Shell:
-    def __init__(self, page: Page, demo: Demo) -> None:
-        self.page, self.workspace, self.demo = page, page.workspace, demo
+    def __init__(self, page: Page) -> None:
+        self.page, self.workspace, self.demo = page, page.workspace, page.demo
         self.map = MapView(page)
         self.steps: dict[str, Step] = {}
         self.spectrum = SpectrumView(page)
@@ -43,7 +43,7 @@ class Shell:
         page.on_action("dismiss", lambda number: workspace.dismiss(int(number)))
         page.on_action("fit", lambda _: workspace.feature(Fits).fit())
         page.on_action("files:survey", intake.add)
-        page.on_action("demo", lambda _: (intake.clear(), demo.open_in(workspace)))
+        page.on_action("demo", lambda _: (intake.clear(), self.demo.open_in(workspace)))
         page.watch(workspace, "step background", self._show_step)
         page.watch(workspace, "step survey background is_demo picked compared", self._show_frame)
         page.watch(workspace.feature(Layers), "layer window", self._show_frame)
@@ -59,7 +59,7 @@ class Shell:
             "tour": self.tour_bar,
         }
         roots |= self._places | {"spectrum": self._spectrum}
-        template = pn.Template(ASSETS.joinpath("page.html").read_text("utf-8"), items=roots)
+        template = pn.Template(ASSETS.joinpath("page.html").read_text("utf-8"), items=roots, design=Design)
         template.add_variable("steps", [(step.key, step.title) for step in STEPS])
         template.add_variable("version", __version__)
         return template

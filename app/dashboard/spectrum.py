@@ -18,7 +18,7 @@ from .state.fits import Fits
 from .state.selection import Selection
 
 LINE_POINTS, RAW_BARS = 1024, 128
-LOG_DECADES = 4.5
+LOG_DECADES = 6
 
 
 class SpectrumView(pn.viewable.Viewer):
@@ -48,12 +48,13 @@ class SpectrumView(pn.viewable.Viewer):
 
     def _spectra(self, log: bool) -> Any:
         y = "log" if log else "y"
-        scale = {"y_axis_type": "log"} if log else {"y_range": DataRange1d(start=0)}
+        scale = (
+            {"y_axis_type": "log", "y_range": Range1d(1, 10)} if log else {"y_range": DataRange1d(start=0)}
+        )
         plot = plots.plot(
             "", "", 215, x_range=self._energies, min_border_left=62, name=f"spectrum-{y}", **scale
         )
         plot.xaxis.major_label_text_font_size = "0px"
-        plot.y_range.range_padding = 0.06
         plot.quad(
             "left", "right", y, "floor" if log else 0, source=self.raw, color=plots.BLUE, alpha=0.2, width=0
         )
@@ -64,7 +65,7 @@ class SpectrumView(pn.viewable.Viewer):
 
     def _difference(self) -> Any:
         plot = plots.plot(
-            "", "Less global", 135, x_range=self._energies, min_border_left=62, name="difference"
+            "", "Minus global", 135, x_range=self._energies, min_border_left=62, name="difference"
         )
         plot.yaxis.ticker.desired_num_ticks = 3
         plot.add_layout(Span(location=0, dimension="width", line_color=plots.GREY, line_width=2))
@@ -109,7 +110,10 @@ class SpectrumView(pn.viewable.Viewer):
             for plot in (self._linear, self._log):
                 plot.yaxis.axis_label = "% of counts per " + ("channel" if label == "Channel" else "keV")
         bounds, overall = _density(spectra["global"], edges, shown, LINE_POINTS)
-        floor = overall.max() * 10**-LOG_DECADES
+        ceiling = float(2 * overall.max())
+        floor = max(ceiling * 10**-LOG_DECADES, float(np.quantile(overall, 0.1)) / 4)
+        if self._log.y_range.reset_end != ceiling:
+            self._log.y_range.update(start=floor, end=ceiling, reset_start=floor, reset_end=ceiling)
         for name, source in self.lines.items():
             if name in spectra:
                 y = _density(spectra[name], edges, shown, LINE_POINTS)[1]

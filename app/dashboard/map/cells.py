@@ -98,9 +98,9 @@ class CellLayer:
             source=self.sources["hatching"],
             fill_color=None,
             line_color=None,
-            hatch_pattern="/",
+            hatch_pattern="right_diagonal_line",
         )
-        self._hatching.glyph.update(hatch_color="white", hatch_alpha=0.45, hatch_scale=7, hatch_weight=1)
+        self._hatching.glyph.update(hatch_color="white", hatch_alpha=0.3, hatch_scale=8, hatch_weight=1)
         self._hover = HoverTool(renderers=[self._shapes], tooltips=None, point_policy="follow_mouse")
         plot.add_tools(self._hover)
 

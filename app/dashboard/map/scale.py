@@ -15,6 +15,7 @@ from ..state.colouring import Colouring
 DIVERGING = interp_palette(("#14508f", "#5fa3da", "#eef0f2", "#f0a94b", "#a84d05"), 255)
 # One hot cell must not leave the rest of the map in one colour.
 CLIPPED_PERCENT = 0.3
+LEAST_DISTANCE = 0.05
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,10 @@ class Scale:
             reach = max(abs(low - colouring.centre), abs(high - colouring.centre)) or 1.0
             return cls(colouring.centre - reach, colouring.centre + reach, False, DIVERGING)
         if colouring.scale == "distance":
-            # Rounding errors in a flat fit must not fill the whole range of colours.
-            low, high = 0.0, max(high, 0.05)
+            # One strong source would hide all else on a linear scale. And the rounding errors of a flat fit
+            # must not fill the whole range of colours.
+            log = high > max(5 * np.median(values), LEAST_DISTANCE)
+            low, high = (max(low, high / 50), high) if log else (0.0, max(high, LEAST_DISTANCE))
         elif high - low <= 1e-4 * abs(high):
             low, high = low - 0.05 * abs(low), high + (0.05 * abs(high) or 1.0)
         return cls(float(low), float(high), log, Viridis256)
@@ -52,8 +55,11 @@ class Scale:
 
     def ticks(self) -> np.ndarray:
         if self.log and self.high > 5 * self.low:
+            steps = (
+                [1, 2, 5] if self.high < 200 * self.low else [1, 3] if self.high < 3000 * self.low else [1]
+            )
             decades = 10.0 ** np.arange(math.floor(math.log10(self.low)), math.log10(self.high) + 1)
-            round_values = np.outer(decades, [1, 3] if self.high < 3000 * self.low else [1]).ravel()
+            round_values = np.outer(decades, steps).ravel()
         else:
             rough = (self.high - self.low) / 5
             step = min(

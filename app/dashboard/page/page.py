@@ -14,6 +14,7 @@ from bokeh.document import Document
 
 from msds.progress import Progress
 
+from ..state.demo import Demo
 from ..state.workspace import Workspace
 from .bridge import Bridge
 from .uploads import Uploads
@@ -24,8 +25,10 @@ DOWNLOAD_CHUNK = 3 * 2**20
 class Page:
     """With no `document` there is no browser, and views redraw at once."""
 
-    def __init__(self, workspace: Workspace, document: Document | None = None) -> None:
-        self.workspace, self.document = workspace, document
+    def __init__(
+        self, workspace: Workspace, document: Document | None = None, demo: Demo | None = None
+    ) -> None:
+        self.workspace, self.document, self.demo = workspace, document, demo or Demo()
         self.bridge = Bridge(self.act)
         self._actions: dict[str, Callable[[Any], object]] = {}
         self._watchers: list[param.parameterized.Watcher] = []

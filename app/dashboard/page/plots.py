@@ -14,7 +14,7 @@ from msds.background.background import Background
 # After Okabe and Ito: told apart with any colour vision, and legible on light and dark.
 BLUE, ORANGE, GREEN, PINK, RED, GREY = "#1f83d6", "#e08a00", "#00a67a", "#cc6fb0", "#e0492f", "#8a94a3"
 SERIES = (BLUE, ORANGE, GREEN, PINK, "#56c4e9", RED, "#d9cf3a", "#7a5fd0", "#8c6239", GREY)
-FONT = "system-ui, Segoe UI, Liberation Sans, sans-serif"
+FONT = "-apple-system, BlinkMacSystemFont, Segoe UI, Roboto, Liberation Sans, sans-serif"
 
 
 def plot(x_label: str, y_label: str, height: int = 220, **options: Any) -> figure:

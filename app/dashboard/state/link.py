@@ -18,8 +18,8 @@ def to_query(workspace: Workspace) -> dict[str, str]:
             query[name] = f"{place[0]:.7f},{place[1]:.7f}"
     if layers.layer == "window" and layers.window is not None:
         query["window"] = "{},{}".format(*layers.window)
-    if workspace.feature(Selection).log_scale:
-        query["scale"] = "log"
+    if not workspace.feature(Selection).log_scale:
+        query["scale"] = "linear"
     return query
 
 
@@ -29,7 +29,7 @@ def restore(workspace: Workspace, query: Mapping[str, str]) -> None:
         return
     layers = workspace.feature(Layers)
     workspace.step = query["step"]
-    workspace.feature(Selection).log_scale = query.get("scale") == "log"
+    workspace.feature(Selection).log_scale = query.get("scale") != "linear"
     if query.get("layer") in LAYERS:
         layers.layer = query["layer"]
     with contextlib.suppress(ValueError):

@@ -9,7 +9,7 @@ from .workspace import Feature, Place
 
 class Selection(Feature):
     choosing_second: bool = param.Boolean(False, doc="The next click picks the cell to compare with.")
-    log_scale: bool = param.Boolean(False)
+    log_scale: bool = param.Boolean(True)
 
     def pick(self, place: Place, second: bool = False) -> None:
         """A click off the grid lets go of the selection."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from msds.smoothing.methods import all_methods
 from msds.smoothing.settings import Settings
 
-from ..page.html import figures, hint, join, section
+from ..page.html import figures, hint, html, join, section
 from ..state.fits import Entry
 
 CRITERIA = {"bic": "BIC", "aic": "AIC", "aicc": "AICc", "cv": "Held-out"}
@@ -38,7 +38,8 @@ def settings_words(settings: Settings) -> str:
 def fit_summary(entry: Entry) -> str:
     background = entry.background
     return join(
-        section(f"This background: {method_title(background.settings.method)}"),
+        section("This background"),
+        html("<p><b>{}</b></p>", method_title(background.settings.method)),
         figures(
             (f"{(background.records > 0).sum():,}", f"of {len(background.grid):,} cells visited"),
             (f"{background.grid.cell_size:g} m", "cell size"),
