@@ -19,6 +19,10 @@ class InputError(MsdsError, ValueError):
         where = ", ".join(part for part in (self.file, place) if part)
         super().__init__(f"{where}: {cause}" if where else cause)
 
+    def __reduce__(self) -> tuple:
+        # To come back whole from another process, whatever arguments a subclass takes.
+        return type(self).__new__, (type(self), *self.args), self.__dict__
+
 
 class Cancelled(MsdsError):
     """The caller cancelled the work."""

@@ -138,6 +138,8 @@ def stack(parts: list[np.ndarray]) -> np.ndarray:
     """Concatenate, emptying `parts` on the way so that the counts are never in memory twice."""
     if len(parts) == 1:
         return parts.pop()
+    if not isinstance(parts[0], np.ndarray):  # counts held on a cluster stay there
+        return np.concatenate(parts)
     dtype = np.result_type(*{part.dtype for part in parts})
     whole = np.empty((sum(map(len, parts)), *parts[0].shape[1:]), dtype)
     end = len(whole)

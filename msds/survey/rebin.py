@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import singledispatch
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,6 +13,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 _VALUES_AT_ONCE = 2**20
 
 
+@singledispatch
 def rebin_counts(counts: np.ndarray, old_edges: ArrayLike, new_edges: ArrayLike) -> np.ndarray:
     """Records × channels on `old_edges`, as whole counts on `new_edges`. Every record keeps its total.
 

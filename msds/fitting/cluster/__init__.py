@@ -1,0 +1,1 @@
+"""Fitting on a Dask cluster: the counts stay on the workers."""
