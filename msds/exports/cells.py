@@ -1,0 +1,114 @@
+"""The numbers that every map format gives for each cell."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..background.background import Background
+from ..background.layers import count_rate
+from ..progress import Progress
+from ..smoothing.fields import blocks
+from .contents import Contents
+from .text import degrees, number
+
+# The standard windows of gamma-ray surveys, in keV.
+WINDOWS = {"potassium": (1370, 1570), "uranium": (1660, 1860), "thorium": (2410, 2810)}
+_ROWS_AT_ONCE = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """One number for each cell; NaN where it has none."""
+
+    name: str
+    title: str
+    units: str
+    values: np.ndarray
+
+
+def cell_layers(contents: Contents, progress: Progress) -> list[Layer]:
+    background, roc = contents.background, contents.roc
+    layers = [
+        Layer("count_rate", "Measured count rate", "counts/s", count_rate(background)),
+        Layer("live_time", "Time spent in the cell", "s", background.seconds),
+        Layer("records", "Records", "", background.records),
+        Layer("counts", "Counts", "", background.totals),
+        *_fitted_layers(background, progress),
+    ]
+    if roc is not None and not isinstance(roc, dict):
+        for name, title, units, by_detector in (
+            ("detection_probability", "Chance of detection", "", roc.cell_probability),
+            ("weakest_rate", "Weakest source that could be found", "counts/s", roc.weakest_rate),
+        ):
+            for detector, values in by_detector.items():
+                if len(values) == len(background.grid):
+                    column = f"{name}_{detector.replace('-', '_')}"
+                    layers.append(Layer(column, f"{title} ({detector})", units, values))
+    return layers
+
+
+def cell_rows(
+    background: Background, layers: list[Layer], progress: Progress
+) -> Iterator[tuple[dict[str, Any], list[list[float]]]]:
+    """Each cell's properties, and its outline as a closed anticlockwise ring of [lon, lat]."""
+    grid = background.grid
+    for start in range(0, len(grid), _ROWS_AT_ONCE):
+        progress.update(start / len(grid), "Writing the cells")
+        part = slice(start, start + _ROWS_AT_ONCE)
+        lat, lon = (axis[part] for axis in grid.centres)
+        corner_lat, corner_lon = grid.corners(part)
+        # A cell on the 180th meridian keeps its corners together, not on both sides of the world.
+        corner_lon = corner_lon - 360 * np.round((corner_lon - lon[:, None]) / 360)
+        rings = np.stack([corner_lon, corner_lat], axis=2)[:, [0, 1, 2, 3, 0]].round(7).tolist()
+        columns: dict[str, Any] = {
+            "cell": range(start, start + len(lat)),
+            "lat": map(degrees, lat.tolist()),
+            "lon": map(degrees, lon.tolist()),
+        }
+        for layer in layers:
+            values = layer.values[part].tolist()
+            columns[layer.name] = map(number, values) if layer.values.dtype.kind == "f" else values
+        columns["simulated"] = [bool(background.simulated)] * len(lat)
+        for ring, *row in zip(rings, *columns.values(), strict=True):
+            yield dict(zip(columns, row, strict=True)), ring
+
+
+def colour_range(values: np.ndarray) -> tuple[float, float]:
+    """Limits for a colour scale that a few extreme cells do not flatten."""
+    known = values[np.isfinite(values)]
+    low, high = np.percentile(known, [1, 99]) if len(known) else (0.0, 1.0)
+    return float(low), float(high if high > low else low + max(abs(low), 1e-3))
+
+
+def _fitted_layers(background: Background, progress: Progress) -> list[Layer]:
+    """All that comes from the fitted spectra, in one pass over them."""
+    n_cells, n_channels = len(background.grid), background.n_channels
+    windows = _window_weights(background)
+    weights = np.reshape(list(windows.values()), (len(windows), n_channels)).T
+    distance, shares = np.empty(n_cells), np.empty((n_cells, len(windows)))
+    for cells in blocks(n_cells, n_channels):
+        progress.update(cells[0] / n_cells, "Summing up each cell")
+        spectra = background.spectra(cells)
+        shares[cells] = spectra @ weights
+        distance[cells] = np.abs(np.cumsum(spectra - background.global_spectrum, axis=1)).max(axis=1)
+    layers = [Layer("distance_from_global", "Distance from the global spectrum (KS)", "", distance)]
+    for name, share in zip(windows, shares.T, strict=True):
+        title = "Share of counts in the {} window, {}–{} keV".format(name, *WINDOWS[name])
+        layers.append(Layer(f"{name}_share", title, "", share))
+    return layers
+
+
+def _window_weights(background: Background) -> dict[str, np.ndarray]:
+    """How much of each channel lies in each window that the detector's range covers."""
+    if background.calibration is None:
+        return {}
+    edges = background.calibration.edges(background.n_channels)
+    return {
+        name: np.diff(np.clip(edges, low, high)) / np.diff(edges)
+        for name, (low, high) in WINDOWS.items()
+        if edges[0] <= low and high <= edges[-2]
+    }

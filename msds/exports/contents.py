@@ -1,0 +1,30 @@
+"""What an export can hold."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ..background.background import Background
+    from ..detection.alarm import Alarm
+    from ..detection.roc import RocResult
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """Each format takes the parts that it can hold.
+
+    `alarms` is None where none were looked for, and empty where none were found. `roc` is an experiment's
+    result, or its `as_json()`. `cell` and `alarm` choose the one whose spectrum is wanted. `site_plan` is
+    GeoJSON to draw on the report's maps.
+    """
+
+    background: Background
+    alarms: Sequence[Alarm] | None = None
+    roc: RocResult | dict[str, Any] | None = None
+    cell: int | None = None
+    alarm: Alarm | None = None
+    title: str = ""
+    site_plan: dict[str, Any] | None = None

@@ -1,0 +1,145 @@
+"""The report's maps."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+
+from ..grid.grid import Grid
+from .cells import Layer, colour_range
+from .figures import ALARM, FONT, FULL_WIDTH, HALF_WIDTH, data_uri, new_figure
+
+_MOST_PIXELS = 500
+
+Pin = tuple[int, float, float]
+
+
+def map_picture(
+    grid: Grid,
+    layer: Layer,
+    *,
+    wide: bool = False,
+    pins: Sequence[Pin] = (),
+    plan: dict[str, Any] | None = None,
+) -> str:
+    """Cells coloured by a layer, grey where it has no value, with numbered pins at (number, lat, lon)."""
+    values, on_grid, extent = _raster(grid, layer.values.astype(float))
+    width, aspect = FULL_WIDTH if wide else HALF_WIDTH, (extent[3] - extent[2]) / (extent[1] - extent[0])
+    figure, axes = new_figure(width, (width - 1.3) * np.clip(aspect, 0.45, 0.8 if wide else 1.1) + 0.3)
+    axes.imshow(on_grid, extent=extent, origin="lower", cmap="Greys", vmin=0, vmax=5, interpolation="nearest")
+    low, high = (0.0, 1.0) if layer.name.startswith("detection_probability") else colour_range(layer.values)
+    image = axes.imshow(values, extent=extent, origin="lower", vmin=low, vmax=high, interpolation="nearest")
+    clipped = (bool(np.any(layer.values < low)), bool(np.any(layer.values > high)))
+    extend = ("neither", "max", "min", "both")[2 * clipped[0] + clipped[1]]
+    bar = figure.colorbar(image, ax=axes, extend=extend, aspect=30, pad=0.02)
+    bar.ax.tick_params(labelsize=FONT)
+    bar.set_label(layer.units, fontsize=FONT)
+    bar.outline.set_visible(False)
+    if layer.name.endswith("_share") or layer.name.startswith("detection_probability"):
+        bar.formatter = PercentFormatter(1)
+
+    for line in _plan_lines(plan):
+        axes.plot(
+            *grid.plane.project(line[:, 1], line[:, 0]),
+            color="#222222",
+            lw=0.45,
+            alpha=0.55,
+            scalex=False,
+            scaley=False,
+        )
+    for number, lat, lon in pins:
+        x, y = grid.plane.project(lat, lon)
+        axes.plot(x, y, "o", ms=12, mfc=ALARM, mec="white", scalex=False, scaley=False)
+        axes.text(
+            float(x),
+            float(y),
+            str(number),
+            color="white",
+            size=6.5,
+            weight="bold",
+            ha="center",
+            va="center_baseline",
+            clip_on=True,
+        )
+    _frame_map(axes, grid, extent, 5 if wide else 3)
+    return data_uri(figure)
+
+
+def _raster(
+    grid: Grid, values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, tuple[float, float, float, float]]:
+    """An image of the values, one of where there are cells, and their extent in metres.
+
+    On a large site a pixel is the mean of several cells.
+    """
+    west, south = int(grid.col.min()), int(grid.row.min())
+    step = int(max(np.ptp(grid.col), np.ptp(grid.row))) // _MOST_PIXELS + 1
+    x, y = (grid.col - west) // step, (grid.row - south) // step
+    shape = (int(y.max()) + 1, int(x.max()) + 1)
+
+    def total(weights: np.ndarray) -> np.ndarray:
+        return np.bincount(y * shape[1] + x, weights, shape[0] * shape[1]).reshape(shape)
+
+    known = np.isfinite(values)
+    with np.errstate(invalid="ignore"):
+        mean = total(np.where(known, values, 0)) / total(known)
+    size = grid.cell_size
+    extent = (west * size, (west + shape[1] * step) * size, south * size, (south + shape[0] * step) * size)
+    return mean, np.where(total(np.ones(len(x))) > 0, 1.0, np.nan), extent
+
+
+def _frame_map(axes: Axes, grid: Grid, extent: tuple[float, ...], n_ticks: int) -> None:
+    """A margin, degrees on the axes, and a scale bar."""
+    west, east, south, north = extent
+    margin = 0.04 * max(east - west, north - south)
+    for image in axes.images:
+        image.sticky_edges.x[:], image.sticky_edges.y[:] = [], []
+    axes.dataLim.set_points(np.array([[west, south - 2 * margin], [east, north]]))
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.margins(0.03)
+    axes.autoscale()
+    decimals = int(np.clip(np.ceil(-np.log10(margin / 111_000)), 1, 6))
+
+    def label(value: Any, letters: str) -> str:
+        return f"{abs(float(value)):.{decimals}f}°{letters[bool(value < 0)]}"
+
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: label(grid.plane.unproject(x, south)[1], "EW")))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: label(grid.plane.unproject(west, y)[0], "NS")))
+    axes.xaxis.set_major_locator(MaxNLocator(n_ticks, prune="both"))
+    axes.yaxis.set_major_locator(MaxNLocator(n_ticks + 1, prune="both"))
+    axes.tick_params(labelsize=FONT - 1)
+    axes.spines[:].set(visible=True, color="#bbbbbb")
+
+    lengths = np.outer(10.0 ** np.arange(-2, 7), [1, 2, 5]).ravel()
+    metres = lengths[lengths <= 8 * margin].max()
+    axes.plot(
+        [west, west + metres],
+        [south - 1.4 * margin] * 2,
+        color="black",
+        lw=2,
+        solid_capstyle="butt",
+        scalex=False,
+        scaley=False,
+    )
+    text = f"  {metres:g} m" if metres < 1000 else f"  {metres / 1000:g} km"
+    halo = [withStroke(linewidth=2, foreground="white")]
+    axes.text(west + metres, south - 1.4 * margin, text, size=FONT, va="center", path_effects=halo)
+
+
+def _plan_lines(plan: dict[str, Any] | None) -> Iterator[np.ndarray]:
+    """Every line and outline of a GeoJSON collection, as rows of longitude and latitude."""
+    pending = [
+        (feature.get("geometry") or {}).get("coordinates") for feature in (plan or {}).get("features", ())
+    ]
+    while pending:
+        part = pending.pop()
+        if part and isinstance(part[0], list | tuple) and part[0]:
+            if isinstance(part[0][0], list | tuple):
+                pending.extend(part)
+            else:
+                yield np.array([point[:2] for point in part], float)
