@@ -1,0 +1,22 @@
+"""How long a slow method will take, before it starts."""
+
+from __future__ import annotations
+
+from ..grid.histograms import bin_records
+from ..grid.placement import place
+from ..smoothing.methods import get_method
+from ..smoothing.settings import Settings
+from ..survey.survey import Survey
+from .fit import grid_graph, survey_sites
+
+
+def fit_seconds(survey: Survey, settings: Settings) -> float | None:
+    """None for a method that is quick enough to need no estimate."""
+    estimate = get_method(settings.method).seconds
+    if estimate is None:
+        return None
+    placement = place(survey, settings.cell_size)
+    histograms = bin_records(survey.counts, placement.cell, len(placement.grid))
+    return estimate(
+        survey_sites(survey, placement.cell, grid_graph(placement.grid), histograms, settings), settings
+    )
