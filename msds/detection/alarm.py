@@ -1,0 +1,135 @@
+"""An alarm: one episode above the threshold, however many records it lasts."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import math
+import time as wall_clock
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Any, Self
+
+import numpy as np
+
+from ..survey.survey import Survey
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_TIMES = ("time", "start", "end", "acknowledged")
+_DECIMALS = {"lat": 7, "lon": 7, "score": 3, "threshold": 3, "seconds": 3}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Alarm:
+    """`time`, `lat`, `lon` and `record` (its number in `log`) are those of the peak. What is unknown is NaN.
+
+    `nuclide` is None where no known nuclide fits, and `also` names others in the same spectrum. `observed` and
+    `expected` are the counts of each channel in the strongest `seconds`. An alarm that is not `mapped` comes
+    from the place-free test. Times are seconds since 1970 UTC.
+    """
+
+    id: str
+    time: float
+    lat: float
+    lon: float
+    detector: str
+    score: float
+    threshold: float
+    nuclide: str | None
+    also: tuple[str, ...]
+    start: float
+    end: float
+    log: str
+    record: int
+    first_record: int
+    last_record: int
+    seconds: float
+    observed: np.ndarray
+    expected: np.ndarray
+    mapped: bool
+    simulated: bool
+    open: bool = False
+    acknowledged: float | None = None
+    note: str = ""
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.describe()}>"
+
+    def acknowledge(self, note: str = "", when: float | None = None) -> Self:
+        """A copy that has been seen by someone."""
+        return dataclasses.replace(self, acknowledged=wall_clock.time() if when is None else when, note=note)
+
+    def describe(self) -> str:
+        """One line for people."""
+        what = " and ".join((self.nuclide, *self.also)) if self.nuclide else "Unidentified anomaly"
+        where = f"at {self.lat:.5f}, {self.lon:.5f}" if math.isfinite(self.lat + self.lon) else "with no fix"
+        when = f"{text[:19].replace('T', ' ')} UTC, " if (text := iso_time(self.time)) else ""
+        marks = ["place-free test"] * (not self.mapped) + ["simulated"] * self.simulated
+        return (
+            f"{what} {where}, {when}record {self.record:,} of {self.log}: "
+            f"{self.detector} score {self.score:.1f}, threshold {self.threshold:.1f}"
+            + "".join(f" ({mark})" for mark in marks)
+        )
+
+    def as_json(self, spectra: bool = False) -> dict[str, Any]:
+        """Plain values, with times in ISO 8601 and None for what is unknown."""
+        plain = {field.name: getattr(self, field.name) for field in dataclasses.fields(Alarm)}
+        plain |= {name: iso_time(plain[name]) for name in _TIMES}
+        plain |= {k: round(plain[k], n) if math.isfinite(plain[k]) else None for k, n in _DECIMALS.items()}
+        plain["also"] = list(self.also)
+        del plain["observed"], plain["expected"]
+        if spectra:
+            plain["observed"] = self.observed.tolist()
+            plain["expected"] = [float(f"{count:.4g}") for count in self.expected]
+        return plain
+
+
+def alarm_from_json(plain: dict[str, Any]) -> Alarm:
+    """The inverse of `as_json(spectra=True)`. Raises KeyError, TypeError or ValueError on anything else."""
+    values = {field.name: plain[field.name] for field in dataclasses.fields(Alarm)}
+    values |= {name: math.nan if values[name] is None else float(values[name]) for name in _DECIMALS}
+    values |= {name: time_from_iso(values[name]) for name in _TIMES}
+    values |= {name: int(values[name]) for name in ("record", "first_record", "last_record")}
+    values |= {name: str(values[name]) for name in ("id", "detector", "log", "note")}
+    values["acknowledged"] = None if plain["acknowledged"] is None else values["acknowledged"]
+    values["observed"] = np.array(values["observed"], np.int64)
+    values["expected"] = np.array(values["expected"], float)
+    values["also"] = tuple(values["also"])
+    return Alarm(**values)
+
+
+def iso_time(seconds: float | None) -> str | None:
+    if seconds is None or not 0 <= seconds < 2e11:
+        return None
+    moment = _EPOCH + timedelta(milliseconds=round(seconds * 1000))
+    return moment.isoformat(timespec="milliseconds" if moment.microsecond else "seconds")[:-6] + "Z"
+
+
+def time_from_iso(text: str | None) -> float:
+    return math.nan if text is None else datetime.fromisoformat(text).timestamp()
+
+
+def record_id(survey: Survey, index: int) -> str:
+    """A name that depends on the record alone, so that a restarted monitor gives an alarm the same one."""
+    time = survey.time[index]
+    when = f"{time:.3f}" if np.isfinite(time) else survey.number[index]
+    label = f"{when} {survey.lat[index]:.6f} {survey.lon[index]:.6f}".encode()
+    return hashlib.sha256(label + survey.counts[index].astype("<i8").tobytes()).hexdigest()[:12]
+
+
+def peak_fields(survey: Survey, peak: int) -> dict[str, Any]:
+    fix = abs(survey.lat[peak]) <= 90 and abs(survey.lon[peak]) <= 180
+    return {
+        "time": float(survey.time[peak]),
+        "lat": float(survey.lat[peak]) if fix else math.nan,
+        "lon": float(survey.lon[peak]) if fix else math.nan,
+        "log": survey.logs[survey.log[peak]].name,
+        "record": int(survey.number[peak]),
+    }
+
+
+def peak_within(scores: np.ndarray) -> int:
+    """The record of a window where a pass was nearest, from its single scores: the middle, if they do not tell."""
+    index = np.arange(len(scores))
+    nearness = np.exp(-0.5 * ((index[:, None] - index) / max(len(scores) / 6, 0.4)) ** 2)
+    return int(np.argmax(np.round(nearness @ np.maximum(scores, 0), 6)))

@@ -1,0 +1,190 @@
+"""What a background expects of some records, and a batch of records ready to be scored."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numba
+import numpy as np
+from scipy import sparse
+
+from ..background.background import Background
+from ..smoothing.fields import blocks
+from .bands import Bands
+
+NOWHERE = -1
+_MOST_CACHED_PLACES = 30_000
+
+
+class Atlas:
+    """Looks up places. A place is a cell of one of `fits`, numbered fit × cells + cell, or `NOWHERE`.
+
+    Nowhere has the spectrum and the rate of the whole survey.
+    """
+
+    def __init__(self, background: Background, fits: Sequence[Background] | None = None) -> None:
+        self.background = background
+        self.fits = [background] if fits is None else fits
+        self.bands = Bands.of(background.overall, background.calibration)
+        self.n_cells = len(background.grid)
+        self.rate = float(background.overall[self.bands.live].sum() / max(background.seconds.sum(), 1e-9))
+        self._shares: dict[int, np.ndarray] = {}
+
+    def spectra(self, places: np.ndarray) -> np.ndarray:
+        return self._look_up(places, Background.spectra, self.background.global_spectrum)
+
+    def raw_counts(self, places: np.ndarray) -> np.ndarray:
+        return self._look_up(places, Background.raw_counts, self.background.overall)
+
+    def shares(self, places: np.ndarray) -> np.ndarray:
+        """The spectra in bands."""
+        if len(self._shares) > _MOST_CACHED_PLACES:
+            self._shares = {}
+        wanted, which = np.unique(places, return_inverse=True)
+        new = np.array([place for place in wanted.tolist() if place not in self._shares], int)
+        for block in blocks(len(new), self.bands.n_channels):
+            found = self.bands.shares(self.spectra(new[block]))
+            self._shares.update(zip(new[block].tolist(), found, strict=True))
+        rows = np.reshape([self._shares[place] for place in wanted.tolist()], (-1, len(self.bands)))
+        return rows[which.reshape(places.shape)]
+
+    def rates(self, places: np.ndarray) -> np.ndarray:
+        """Counts a second in the live channels."""
+        return self._rates[places]
+
+    def neighbours(self, places: np.ndarray) -> np.ndarray:
+        """Places × 4: the cells on each side, or the place itself where there is none."""
+        cells = places % self.n_cells
+        return np.where(places[:, None] < 0, NOWHERE, (places - cells)[:, None] + self._neighbours[cells])
+
+    def _look_up(
+        self, places: np.ndarray, get: Callable[[Background, np.ndarray], np.ndarray], nowhere: np.ndarray
+    ) -> np.ndarray:
+        rows = np.empty((len(places), len(nowhere)))
+        fit, cells = np.divmod(places, self.n_cells)
+        for index in np.unique(fit):
+            rows[fit == index] = nowhere if index < 0 else get(self.fits[index], cells[fit == index])
+        return rows
+
+    @cached_property
+    def _neighbours(self) -> np.ndarray:
+        grid = self.background.grid
+        beside = np.repeat(np.arange(len(grid))[:, None], 4, axis=1)
+        low, high = grid.edges[: len(grid.edges) - len(grid.bridges)].T
+        upright = (grid.col[low] == grid.col[high]).astype(int)
+        beside[low, upright], beside[high, 2 + upright] = high, low
+        return beside
+
+    @cached_property
+    def _rates(self) -> np.ndarray:
+        """A cell with little time in it leans on its neighbours, and then on theirs. The last is nowhere's."""
+        live_share = self.background.overall[self.bands.live].sum() / max(self.background.overall.sum(), 1)
+        rates = []
+        for fit in self.fits:
+            spread = total = np.column_stack([fit.totals * live_share, fit.seconds])
+            for _ in range(6):
+                spread = 0.1 * spread[self._neighbours].sum(axis=1)
+                total = total + spread
+            rates.append((total[:, 0] + 1e-7 * self.rate) / (total[:, 1] + 1e-7))
+        return np.maximum(np.concatenate([*rates, [self.rate]]), 1e-9)
+
+
+class Expected:
+    """What is expected of each row of a batch. A row that sums records from several places is a blend of them.
+
+    `which` gives each row's row in the tables `cdf` and `raw`, which are too large to repeat.
+    """
+
+    def __init__(self, atlas: Atlas, places: np.ndarray, blend: sparse.csr_array | None = None) -> None:
+        """`blend` (rows × `places`) has rows that sum to 1. Without it, row i is at `places[i]`."""
+        self.atlas = atlas
+        self.places, index = np.unique(places, return_inverse=True)
+        to_unique = sparse.csr_array((np.ones(len(places)), (np.arange(len(places)), index)))
+        self._blend = None if blend is None else blend @ to_unique
+        self.which = index if blend is None else np.arange(blend.shape[0])
+
+    @cached_property
+    def cdf(self) -> np.ndarray:
+        """Over the live channels."""
+        return self._blended(cumulative_shares(self.atlas.spectra(self.places), self.atlas.bands))
+
+    @cached_property
+    def raw(self) -> tuple[np.ndarray, np.ndarray]:
+        """The same for the raw counts, and their number. A cell with none has the whole survey's."""
+        counts, live = self.atlas.raw_counts(self.places), self.atlas.bands.live
+        counts[~counts[:, live].any(axis=1)] = self.atlas.background.overall
+        totals = np.maximum(counts[:, live].sum(axis=1), 1)
+        if self._blend is not None:
+            totals = 1 / np.maximum(self._blend.power(2) @ (1 / totals), 1e-300)
+        return self._blended(cumulative_shares(counts, self.atlas.bands)), totals
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        return self._each_row(self.atlas.shares(self.places))
+
+    @cached_property
+    def rate(self) -> np.ndarray:
+        return self._each_row(self.atlas.rates(self.places))
+
+    @cached_property
+    def rate_step(self) -> np.ndarray:
+        """How much higher the rate is in the highest cell beside this one."""
+        beside = self.atlas.rates(self.atlas.neighbours(self.places)).max(axis=1)
+        return self._each_row(np.maximum(beside - self.atlas.rates(self.places), 0))
+
+    def shape_step(self, weights: np.ndarray) -> np.ndarray:
+        """The largest change of `shares @ weights` from this cell to one beside it."""
+        return self._each_row(np.abs(self._shape_changes @ weights).max(axis=1))
+
+    @cached_property
+    def _shape_changes(self) -> np.ndarray:
+        return self.atlas.shares(self.atlas.neighbours(self.places)) - self.atlas.shares(self.places)[:, None]
+
+    def _blended(self, table: np.ndarray) -> np.ndarray:
+        return table if self._blend is None else self._blend @ table
+
+    def _each_row(self, table: np.ndarray) -> np.ndarray:
+        return self._blended(table)[self.which]
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Spectra in all channels, with their live times in seconds."""
+
+    counts: np.ndarray
+    seconds: np.ndarray
+    expected: Expected
+
+    @cached_property
+    def bands(self) -> np.ndarray:
+        return self.expected.atlas.bands.sum(self.counts)
+
+    @cached_property
+    def totals(self) -> np.ndarray:
+        """The counts in the live channels."""
+        return self.bands.sum(axis=1)
+
+    @cached_property
+    def cumulative(self) -> np.ndarray:
+        live = self.expected.atlas.bands.live
+        return _cumulate(np.ascontiguousarray(self.counts), live.start, live.stop)
+
+
+def cumulative_shares(spectra: np.ndarray, bands: Bands) -> np.ndarray:
+    below = _cumulate(np.ascontiguousarray(spectra, float), bands.live.start, bands.live.stop)
+    below /= np.maximum(below[:, -1:], 1e-300)
+    return below
+
+
+@numba.njit(cache=True, nogil=True)
+def _cumulate(counts: np.ndarray, start: int, stop: int) -> np.ndarray:
+    below = np.empty((len(counts), stop - start))
+    for row in range(len(counts)):
+        source, target = counts[row, start:stop], below[row]
+        total = source[0] * 0
+        for channel in range(len(source)):
+            total += source[channel]
+            target[channel] = total
+    return below

@@ -1,0 +1,145 @@
+"""Telling a log from another detector apart from a log that starts beside a source.
+
+A source only adds counts, in a known shape or in lines. A changed gain moves the whole spectrum, and another
+detector gives another shape everywhere.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import nnls
+
+from ..errors import InputError
+from ..survey.survey import Survey
+from .expected import Atlas
+from .templates import Templates
+from .variation import natural_bands
+
+_REFUSED_GAIN, _WARNED_GAIN = 0.045, 0.025
+_GAINS = np.exp(np.r_[np.linspace(-0.75, -0.12, 22), np.linspace(-0.1, 0.1, 21), np.linspace(0.12, 0.75, 22)])
+_EVIDENCE = 40.0
+_ROUGHNESS = 0.03
+_OTHER_SHAPE = 0.08
+# The first look needs this much. Each later one needs twice as much, up to the most.
+_LEAST_COUNTS, _LEAST_RECORDS, _MOST_RECORDS = 1500, 5, 600
+# After this long a log has proved itself, and stopping the watch would be worse than a warning.
+_TRUSTED_SECONDS = 900.0
+_MANY_CELLS = 12
+_ADVICE = "Fit a model from logs of this detector, with its present settings."
+
+
+class MismatchCheck:
+    """Looks at a log as it comes, at points that do not depend on how it is cut into batches."""
+
+    def __init__(self, atlas: Atlas) -> None:
+        self._atlas, self._bands = atlas, atlas.bands
+        self.warnings: list[str] = []
+        self._warned: set[str] = set()
+        self._seconds, self._records, self._next_look = 0.0, 0, _LEAST_RECORDS
+        self._start_afresh()
+
+    def add(self, survey: Survey, places: np.ndarray) -> None:
+        """Raise `InputError`, or add to `warnings`, if the records so far are not from the model's detector."""
+        name = survey.logs[survey.log[0]].name if len(survey) else None
+        self._compare_headers(survey, name)
+        start = 0
+        while start < len(survey):
+            part = slice(start, start := min(start + self._next_look - self._records, len(survey)))
+            self._take(survey.counts[part], survey.live_time[part], places[part])
+            if self._records == self._next_look:
+                self._next_look += min(self._records, _MOST_RECORDS)
+                self._look(name)
+
+    def _start_afresh(self) -> None:
+        self._observed, self._expected = np.zeros((2, len(self._bands)))
+        self._high: list[bool] = []
+        self._cells: set[int] = set()
+
+    def _take(self, counts: np.ndarray, live_time: np.ndarray, places: np.ndarray) -> None:
+        observed = self._bands.sum(counts)
+        totals = observed.sum(axis=1)
+        seconds = np.where(totals > 0, np.nan_to_num(live_time), 0)
+        due = self._atlas.rates(places) * seconds
+        self._observed += observed.sum(axis=0)
+        self._expected += due @ self._atlas.shares(places)
+        self._high = (self._high + (totals > 1.5 * due)[totals > 0].tolist())[-_MOST_RECORDS:]
+        self._cells |= set(places.tolist()[: max(10 * _MOST_RECORDS - self._records, 0)])
+        self._records, self._seconds = self._records + len(counts), self._seconds + seconds.sum()
+
+    def _compare_headers(self, survey: Survey, name: str | None) -> None:
+        n, ours, theirs = self._bands.n_channels, self._bands.calibration, survey.calibration
+        if survey.n_channels != n:
+            raise InputError(f"has {survey.n_channels:,} channels, but the model has {n:,}. {_ADVICE}", name)
+        if ours and theirs:
+            here, there = float(theirs.energy(n / 2)), float(ours.energy(n / 2))
+            # A model's own calibration may be a correction of the one that its detector writes.
+            if abs(here - there) > (_REFUSED_GAIN if ours.origin == "file" else 0.3) * abs(there):
+                raise InputError(
+                    f"has another energy calibration: channel {n // 2:,} is at {here:,.0f} keV, but at "
+                    f"{there:,.0f} keV in the model. {_ADVICE}",
+                    name,
+                )
+
+    def _look(self, name: str | None) -> None:
+        if self._observed.sum() < _LEAST_COUNTS or not self._expected.any() or len(self._bands) < 8:
+            return
+        gain, other_shape = self._diagnose()
+        ratio = self._observed.sum() / self._expected.sum()
+        travelled, raised = len(self._cells) > _MANY_CELLS, np.mean(self._high)
+        if abs(gain - 1) > _WARNED_GAIN:
+            cause = f"peaks lie {abs(gain - 1):.0%} {'higher' if gain > 1 else 'lower'} than in the model"
+            self._tell("gain", f"the gain differs: {cause}", abs(gain - 1) > _REFUSED_GAIN, name)
+        elif other_shape and (ratio < 1.15 or (travelled and raised > 0.95)):
+            cause = "the spectrum has another shape than the model's, in a way that no source explains"
+            self._tell("shape", cause, True, name)
+        elif travelled and (raised > 0.95 or ratio < 0.5):
+            self._tell(
+                "rate", f"the count rate is {ratio:.2g} times the model's, wherever it goes", False, name
+            )
+        if self._seconds > _TRUSTED_SECONDS:
+            self._start_afresh()
+
+    def _tell(self, kind: str, cause: str, grave: bool, name: str | None) -> None:
+        if grave and self._seconds <= _TRUSTED_SECONDS + self._seconds * (self._records <= _LEAST_RECORDS):
+            raise InputError(f"does not match the model's detector: {cause}. {_ADVICE}", name)
+        if kind not in self._warned:
+            self._warned.add(kind)
+            self.warnings.append(f"By record {self._records:,}, {cause}. Alarms may be false, or missed.")
+
+    def _diagnose(self) -> tuple[float, bool]:
+        """The gain that the spectrum surely shows, or 1; and whether it is unlike the model's at any gain."""
+        misfit, distance = self._fit(1.0)
+        n = len(self._bands)
+        if misfit < n + _EVIDENCE:
+            return 1.0, False
+        misfits = [self._fit(gain)[0] for gain in _GAINS]
+        best = int(np.argmin(misfits))
+        if misfit - misfits[best] > max(_EVIDENCE, misfits[best] - n) and misfits[best] < 3 * n:
+            return float(_GAINS[best]), False
+        return 1.0, distance > _OTHER_SHAPE + 2 / np.sqrt(self._observed.sum())
+
+    def _fit(self, gain: float) -> tuple[float, float]:
+        """Chi-squared and the KS distance of the best mix of the background, at some gain, and any sources."""
+        bands, observed = self._bands, self._observed
+        ground = [bands.stretched(shape, gain) for shape in (self._expected, *self._natural)]
+        tilts = [ground[0] * (bands.kev / 200) ** power for power in (-0.15, 0.15)]
+        columns = np.vstack([*ground, *tilts, self._sources]).T
+        # The threshold does not move with the gain, and what it hid from the model is unknown.
+        seen = bands.kev_edges[:-1] >= bands.kev_edges[1] * max(gain, 1)
+        error = np.sqrt(observed + 1 + (_ROUGHNESS * observed) ** 2)[seen]
+        design = columns[seen] / error[:, None]
+        design /= np.maximum(np.linalg.norm(design, axis=0), 1e-300)
+        amounts, norm = nnls(design, observed[seen] / error, maxiter=100 * design.shape[1])
+        gap = np.abs(np.cumsum(design @ amounts * error - observed[seen])).max() / observed.sum()
+        return norm**2 + (~seen).sum(), float(gap)
+
+    @cached_property
+    def _natural(self) -> list[np.ndarray]:
+        return natural_bands(self._bands)
+
+    @cached_property
+    def _sources(self) -> np.ndarray:
+        templates = Templates.of(self._bands)
+        return templates.shapes[[name is not None for name in templates.names]]
