@@ -25,6 +25,7 @@ _HOMES = {
     "load": "background.background",
     "read": "logs.reading",
     "smooth": "smoothing.api",
+    "uncertainty": "fitting.bands",
 }
 __all__ = sorted(_HOMES)
 

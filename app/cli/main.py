@@ -19,6 +19,7 @@ COMMANDS = {
     "inspect": "show what was understood of some logs",
     "fit": "fit the background of a survey and save it as a model",
     "compare": "score the methods on held-out records",
+    "bands": "show how sure a model is, at one place or in every cell",
     "roc": "measure how well an injected source would be found",
     "monitor": "check a log against a model, and alarm",
     "screen": "find sources inside a survey, with no earlier background",

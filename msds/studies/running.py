@@ -60,7 +60,8 @@ def run_study(
         result = work.load(unit.key)
         resumed += result is not None
         if result is None:
-            part = _UnitProgress(progress.part(ends[index], ends[index + 1]), unit.step)
+            part = progress.part(ends[index], ends[index + 1]).as_step(unit.step)
+            part.update(0, unit.step)
             result = work.save(unit.key, unit.compute(part))
         results[unit.key] = result
     progress.update(0.98, "Drawing the figures")
@@ -69,19 +70,6 @@ def run_study(
     page = write_report(study, report, Path(folder), simulated)
     progress.update(1, "Drawing the figures")
     return Outcome(report, page, simulated, resumed, tuple(work.warnings))
-
-
-class _UnitProgress(Progress):
-    """Shows the unit's own words for every step inside it."""
-
-    def __init__(self, part: Progress, step: str) -> None:
-        super().__init__(lambda fraction, _: part.update(fraction, step))
-        self._part = part
-        self.update(0, step)
-
-    @property
-    def cancelled(self) -> bool:
-        return self._part.cancelled
 
 
 def _check(study: Study, options: Options) -> None:

@@ -1,4 +1,4 @@
-"""A study's finished units on disk: `study.json` says what was asked for, and each unit is a .npz beside it."""
+"""A study's finished units on disk: `study.json` says what was asked for, and each unit is a .npz file."""
 
 from __future__ import annotations
 

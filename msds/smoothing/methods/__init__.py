@@ -11,6 +11,8 @@ from ..settings import Settings
 _MODULES = (
     "auto",
     "gfl",
+    "trend_filter",
+    "car",
     "global_mean",
     "histogram",
     "nasvd",

@@ -1,0 +1,80 @@
+"""Refits of a background on resampled blocks of its records.
+
+Künsch, "The jackknife and the bootstrap for general stationary observations" (1989).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..background.background import Background
+from ..background.window import Window
+from ..grid.histograms import count_type
+from ..progress import Progress
+from ..smoothing.fields import Field, blocks
+from ..smoothing.method import Refit
+from ..smoothing.methods import get_method
+from ..smoothing.sites import BLOCK_RECORDS, Sites, block_folds, global_spectrum
+from .fit import grid_graph
+
+
+@dataclass(frozen=True, eq=False)
+class Resample:
+    field: Field
+    window: Window
+    mean: np.ndarray
+
+    def spectra(self, cells: np.ndarray) -> np.ndarray:
+        return self.window.to_channels(self.field.rows(cells), self.mean)
+
+
+def resample_fits(
+    background: Background, refit: Refit | None, count: int, seed: int, progress: Progress
+) -> list[Resample]:
+    """A model keeps only a sample of a very large survey's records.
+
+    The rest are resampled photon by photon.
+    """
+    window, graph, records = background.window, grid_graph(background.grid), background.held_out
+    rest = background.histograms.unpack()
+    whole = len(records) == background.records.sum()
+
+    def add_up(weights: np.ndarray) -> sparse.coo_array:
+        cells = sparse.csr_array(
+            (weights, (records.cell, np.arange(len(records)))), (len(rest), len(records))
+        )
+        return (cells.astype(np.int64) @ records.counts).tocoo()
+
+    if refit is None:
+        fold = block_folds(len(records))
+
+        def fold_counts(k: int) -> np.ndarray:
+            return window.to_bins(add_up(fold == k).toarray())
+
+        sites = Sites(
+            window.to_bins(rest).copy(), graph, fold_counts if whole else None, background.settings.seed
+        )
+        first = progress.part(0, 0.25).as_step("Repeating the fit")
+        refit = get_method(background.settings.method).run(sites, background.settings, first).refit
+        progress = progress.part(0.25, 1)
+    kept = add_up(np.ones(len(records)))
+    rest[kept.row, kept.col] -= kept.data.astype(rest.dtype)
+    block = np.arange(len(records)) // BLOCK_RECORDS
+    n_blocks, resamples = block.max(initial=-1) + 1, []
+    for index in range(count):
+        progress.update(index / count, "Refitting on resampled records")
+        random = np.random.default_rng([seed, index])
+        drawn = add_up(
+            np.bincount(random.integers(max(n_blocks, 1), size=n_blocks), minlength=n_blocks)[block]
+        )
+        counts = np.zeros(rest.shape, count_type(2 * int(rest.max()) + 100 + drawn.data.max(initial=0)))
+        if not whole:
+            for cells in blocks(*rest.shape):
+                counts[cells] = random.poisson(rest[cells])
+        counts[drawn.row, drawn.col] += drawn.data.astype(counts.dtype)
+        field = refit(Sites(window.to_bins(counts), graph, seed=seed + index + 1), progress.silent())
+        resamples.append(Resample(field, window, global_spectrum(counts.sum(axis=0, dtype=np.int64))))
+    return resamples

@@ -1,0 +1,1 @@
+"""The paper's Bayesian variation: trend filtering and the CAR model, by Gibbs sampling."""
