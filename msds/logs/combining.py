@@ -169,7 +169,7 @@ def _bring_to_one_scale(surveys: list[Survey], warnings: list[str]) -> Calibrati
     if top - bottom < 0.1 * np.ptp(target):
         raise InputError("the logs' energy ranges have too little in common for one scale.", _some(surveys))
     if top < 0.85 * target[-1]:
-        target = target[: max(int(np.searchsorted(target, top)), 3)]
+        target = target[: max(int(np.searchsorted(target, top, "right")), 3)]
         warnings.append(
             f"Not every log reaches above {top:,.0f} keV, so all higher counts are in the last channel."
         )

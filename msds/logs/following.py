@@ -21,6 +21,8 @@ from .reading import read, read_growing, read_track
 from .tracks import why_apart
 
 BATCH_RECORDS = 2048
+# A smaller log is read whole, so that all of it can settle what is ambiguous.
+STREAM_FROM_BYTES = 16 * 2**20
 _MARK_BYTES = 512
 _PACKED = (b"PK\x03\x04", b"\x1f\x8b")
 
@@ -58,7 +60,7 @@ def stream(path: StrPath, **options: Any) -> Iterator[Survey]:
     chosen, path = ReadOptions.from_keywords(options), Path(path)
     batches = None
     with blaming(path.name):
-        if path.is_file() and path.stat().st_size > 2**24:
+        if path.is_file() and path.stat().st_size > STREAM_FROM_BYTES:
             batches = _Batches.open(path, chosen)
     if batches is None:
         whole = read(path, **options)

@@ -14,9 +14,11 @@ from .log import quoted
 
 _MISSING = {"", "-", "--", "*", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "nat", "\\n"}
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([.,' ])\d{3})(?:\1\d{3})*([.,]\d+)?")
+_ACCOUNTING = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 _LOOKALIKES = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"}
 )
+_LOOKALIKES |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # Full-width forms.
 
 
 class BadRecord(Exception):
@@ -41,6 +43,8 @@ def is_missing(text: str) -> bool:
 
 def to_number(text: str, decimal: str = "") -> float:
     """The number, or NaN. `decimal` is the file's decimal mark, if known: it tells 1,234 from 1.234."""
+    if text[-1:] in ("-", ")") and (negative := _ACCOUNTING.fullmatch(text)):
+        text = f"-{negative[1] or negative[2]}"
     grouped = _GROUPED.fullmatch(text)
     if grouped and (grouped[2] or text.count(grouped[1]) > 1 or grouped[1] not in (decimal or ".,")):
         text = text.replace(grouped[1], "")

@@ -16,7 +16,7 @@ from .options import AmbiguityError, ReadOptions
 _PART = r"(\d{1,5}(?:[.,]\d+)?)"
 _GAP = r"[^\d.,+-]{1,4}"
 _ANGLE = re.compile(
-    rf"([NSEW])?\s*([-+])?{_PART}(?:{_GAP}{_PART}(?:{_GAP}{_PART})?)?[^\dNSEW]{{0,5}}([NSEW])?"
+    rf"([NSEW])?\s*([-+])?{_PART}(?:{_GAP}{_PART}(?:{_GAP}{_PART})?)?[^\dNSEW+-]{{0,5}}([NSEW])?"
 )
 _WORDS = re.compile(r"(N)ORTH|(S)OUTH|(E)AST|(W)EST|DEG(?:REES)?|MIN|SEC")
 _SCALES = {"E7": 1e-7, "E6": 1e-6, "RADIANS": 180 / math.pi}

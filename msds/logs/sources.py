@@ -7,7 +7,7 @@ import lzma
 import os
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
@@ -151,9 +151,10 @@ class Unpacker:
 
     def _gunzip(self, source: Source, packed: int) -> Source:
         target = replace(source, path=self._workspace.new_file())
-        with gzip.open(source.path) as stream:
+        with source.path.open("rb") as raw, gzip.open(raw) as stream:
             try:
-                self._copy(stream, target.path, packed)
+                # Gzip does not state its size, so the ratio is judged on the part read so far.
+                self._copy(stream, target.path, lambda: min(packed, raw.tell()))
             except EOFError:
                 return replace(
                     target, warning="the packed file is cut short. What could be unpacked was read."
@@ -185,16 +186,16 @@ class Unpacker:
                         )
                     )
                     with archive.open(entry) as stream:
-                        self._copy(stream, members[-1].path, packed)
+                        self._copy(stream, members[-1].path, lambda: packed)
         if not members:
             raise NotALogError("is an archive with no logs in it.")
         return members
 
-    def _copy(self, stream: IO[bytes] | gzip.GzipFile, target: Path, packed: int) -> None:
+    def _copy(self, stream: IO[bytes] | gzip.GzipFile, target: Path, packed: Callable[[], int]) -> None:
         with target.open("wb") as file:
             while chunk := stream.read1(_CHUNK):  # type: ignore[union-attr]
                 self._progress.check()
-                self._check(len(chunk), packed)
+                self._check(len(chunk), packed())
                 self._bytes += file.write(chunk)
                 _check_file_size(file.tell())
 

@@ -81,6 +81,7 @@ def read(job: Job) -> Log:
             _Measurement(**row, channels=arrays["channels"][part], values=arrays["values"][part])
         )
     log = _sum_samples(_of_detectors(_of_survey(measurements, job), job), arrays, job)
+    _tell_of_blanked_channels(log, job)
     if not is_xml:
         clock, zero = TimeReader(job.options, job.notes), datetime(1970, 1, 1)
         log.time = np.array(
@@ -88,6 +89,19 @@ def read(job: Job) -> Log:
         )
     log.simulated = "Simulated by msds" in job.text
     return log
+
+
+def _tell_of_blanked_channels(log: Log, job: Job) -> None:
+    """SpecUtils blanks the end channels of an Ortec CHN file, where some analysers keep their clocks."""
+    size = log.counts.shape[1]
+    if job.head[:2] == b"\xff\xff" and len(log.counts) == 1 and len(job.head) >= 32 + 4 * size:
+        stored = np.frombuffer(job.head, "<u4", size, 32)
+        if (stored[2:-2] == log.counts[0, 2:-2]).all() and (
+            lost := int(stored.sum()) - int(log.counts.sum())
+        ):
+            job.notes.warn(
+                f"the end channels of a CHN file may hold its clocks; their {lost:,} counts were left out."
+            )
 
 
 def _prepared(job: Job, is_xml: bool) -> Path:

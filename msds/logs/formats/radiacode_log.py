@@ -86,8 +86,8 @@ class RadiaCodeLog:
             raise AmbiguityError(cause, "detectors", [self._serial or "", serial], place=f"line {line}")
         time, seconds = self._time(entry), _number(entry, "duration")
         try:
-            counts = as_counts([entry["counts"]])[0].astype(np.int64)
-        except ValueError:
+            counts = as_counts(np.array([entry["counts"]], float))[0].astype(np.int64)
+        except (ValueError, TypeError, OverflowError):
             raise BadRecord("its counts are not whole numbers") from None
         if math.isnan(time) or not 0 <= seconds < 1e10 or len(counts) < 2:
             raise BadRecord("the spectrum lacks its timestamp, duration or counts")
@@ -189,6 +189,7 @@ def read(job: Job) -> Log | Track:
     parts = [log for block in job.blocks() if (log := reader.feed(*block))]
     job.notes.refuse_if_mostly_damaged(reader.lines_read)
     if not parts:
+        job.notes.refuse_if_mostly_damaged(1)
         if reader.fixes:
             return reader.track()
         raise NoSpectraError("holds no spectra: a record needs two running totals.")

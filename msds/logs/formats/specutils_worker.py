@@ -29,8 +29,16 @@ def _limit_memory(file_bytes: int) -> None:
 def _start_time(measurement: Any) -> float:
     # The binding turns its UTC into this computer's local time, and gives 1970 for no time at all.
     with contextlib.suppress(ValueError, OverflowError, OSError, RuntimeError):
-        return measurement.startTime().timestamp() or math.nan
+        return _undo_cnf_slip(measurement.startTime().timestamp()) or math.nan
     return math.nan
+
+
+def _undo_cnf_slip(time: float) -> float:
+    """Up to 0.0.11, the CNF reader adds the last seven digits of its seconds since 1858 as microseconds."""
+    for whole in range(int(time) - 10, int(time) + 1) if time % 1 else ():
+        if round((time - whole) * 1e6) == (whole + 3_506_716_800) % 10**7:
+            return whole
+    return time
 
 
 def parse(path: str, hint: str, output: str) -> str:

@@ -148,15 +148,11 @@ def _unnamed(lines: list[str], index: int, delimiter: str) -> Header | None:
 def _complete(lines: list[str], index: int, delimiter: str, names: list[str]) -> Header:
     """Take in a row of units under the names, and name the columns that the header leaves out."""
     title, sample = lines[:index], _sample(lines[index + 1 :], delimiter)
-    if sample and len(sample[0]) >= len(names) - 1 and not re.search(r"\d\d|[02-9]", "".join(sample[0])):
-        units = [clean(field) for field in sample[0]]
-        if any(unit and not is_missing(unit) for unit in units) and not any(unit.isdigit() for unit in units):
-            del sample[0]
-            names = [
-                f"{n} ({u})" if n and u and not is_missing(u) else n
-                for n, u in zip(names, [*units, ""], strict=False)
-            ]
-            index = next(i for i in range(index + 1, len(lines)) if _sample([lines[i]], delimiter))
+    if sample and len(sample[0]) >= len(names) - 1 and _are_units(units := [clean(f) for f in sample[0]]):
+        del sample[0]
+        pairs = zip(names, [*units, ""], strict=False)
+        names = [f"{name} ({unit})" if name and not is_missing(unit) else name for name, unit in pairs]
+        index = next(i for i in range(index + 1, len(lines)) if _sample([lines[i]], delimiter))
     while names and not names[-1]:
         names.pop()
     widths = Counter(
@@ -168,6 +164,10 @@ def _complete(lines: list[str], index: int, delimiter: str, names: list[str]) ->
         names.insert(0, "")  # R leaves its column of row numbers unnamed.
     names += [""] * (width - len(names) if width >= len(names) + 15 else 0)
     return Header(delimiter, _name_spilled(names), index + 1, title, sample)
+
+
+def _are_units(fields: list[str]) -> bool:
+    return not any(_DATA.match(field) or re.search(r"\d:\d|\d{5}", field) for field in fields)
 
 
 def _name_spilled(names: list[str]) -> list[str]:

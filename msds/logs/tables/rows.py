@@ -20,7 +20,8 @@ from .header import Header, split_fields
 SCAN_FROM_BYTES = 2**19
 _MOST_LINES_IN_A_FIELD = 20
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average|min|max):?$", re.IGNORECASE)
-_MARKER = re.compile(r"#(?![A-Z/]{3,}[!?,;\t])|/[ /]|/?$|(line|tie) +[\d.]+$", re.IGNORECASE)
+# Comments, and Geosoft's names of flight lines; but not a spreadsheet's error, such as #N/A, in a record.
+_MARKER = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|#{3,}[,;\t])|/[ /]|/?$|(?i:line|tie) +[\d.]+$")
 
 
 @dataclass

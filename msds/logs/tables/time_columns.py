@@ -63,6 +63,7 @@ class TimeColumns:
         self._names, self._columns, self._job = names, columns, job
         self._read: Callable[[Texts], np.ndarray] | None = None
         self._main: int | None = None
+        self._ranks: dict[int, tuple[bool, ...]] = {}
 
     def read(self, texts: Texts, number: np.ndarray) -> np.ndarray:
         self._read = self._read or self._choose(texts)
@@ -74,7 +75,8 @@ class TimeColumns:
 
     def _choose(self, texts: Texts) -> Callable[[Texts], np.ndarray] | None:
         names, notes = self._names, self._job.notes
-        ranked = sorted(self._columns.times, key=lambda column: _rank(names[column]))
+        self._ranks = {column: _rank(names[column], texts[column]) for column in self._columns.times}
+        ranked = sorted(self._ranks, key=self._ranks.__getitem__)
         kinds = {column: _kind(names[column], texts[column]) for column in ranked}
 
         def holding(*wanted: str) -> list[int]:
@@ -123,7 +125,7 @@ class TimeColumns:
         notes, self._main = self._job.notes, columns[-1]
         name = self._names[self._main]
         notes.details["time"] = " and ".join(self._names[column] for column in columns)
-        if any(_rank(self._names[rival]) == _rank(name) for rival in rivals):
+        if any(self._ranks[rival] == self._ranks[self._main] for rival in rivals):
             notes.warn(
                 f"several columns could be the time; {quoted(name)} was used. If not, set --time-column."
             )
@@ -134,13 +136,15 @@ class TimeColumns:
         return TimeReader(self._job.options, notes, zone)
 
 
-def _rank(name: str) -> tuple[bool, ...]:
-    """Best first: not a record's end, not local time, and UTC where it says so."""
+def _rank(name: str, texts: list[str]) -> tuple[bool, ...]:
+    """Best first: not a record's end, not local time, and of a zone that its name or its values show."""
+    example = next((text for text in texts if not is_missing(text)), "")
+    zoned = not math.isnan(from_epoch(to_number(example))) or bool((split_stamp(example) or [""])[-1])
     plain = name.lower() in ("time", "timestamp", "datetime")
     return (
         says(name, "end|stop"),
         says(name, "local(time)?"),
-        not says(name, ".*(utc|gmt|epoch|unix).*"),
+        not (zoned or says(name, ".*(utc|gmt).*")),
         not plain,
     )
 
