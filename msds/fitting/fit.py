@@ -11,7 +11,7 @@ import numpy as np
 from ..background.background import Background
 from ..background.held_out import FoldFields, HeldOut, hold_out
 from ..background.window import Window
-from ..energy.peaks import settle_calibration
+from ..energy.peaks import calibration_warning, settle_calibration
 from ..grid.grid import Grid
 from ..grid.histograms import bin_records
 from ..grid.packed import PackedHistograms
@@ -85,6 +85,8 @@ def fit_survey(survey: Survey, settings: Settings, progress: Progress) -> Fit:
         hold_out(survey, cell),
         cell >= 0,
     )
+    contradiction = calibration_warning(packed.overall, survey.calibration)
+    warnings = placement.warnings + unheeded(settings) + estimate.warnings + (contradiction,)
     background = Background(
         grid=grid,
         field=estimate.field,
@@ -97,7 +99,7 @@ def fit_survey(survey: Survey, settings: Settings, progress: Progress) -> Fit:
         calibration=settle_calibration(packed.overall, survey.calibration),
         logs=survey.logs,
         notes=estimate.notes,
-        warnings=survey.warnings + placement.warnings + unheeded(settings) + estimate.warnings,
+        warnings=survey.warnings + tuple(w for w in warnings if w and w not in survey.warnings),
         simulated=survey.simulated,
     )
     progress.update(1, "Putting the background together")

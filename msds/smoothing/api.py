@@ -13,12 +13,11 @@ from ..progress import Progress
 from ..survey.survey import as_counts
 from .fields import blocks
 from .graph import Graph
+from .lasso.path import PSEUDO_COUNT
 from .methods import get_method, unheeded
-from .path import PSEUDO_COUNT
 from .settings import Settings
 from .sites import Sites
-from .solvers.cuts import solve
-from .solvers.maxflow import new_network
+from .solvers.cuts import CutSolver
 
 
 def smooth(
@@ -65,8 +64,7 @@ def fused_lasso(y: ArrayLike, m: ArrayLike, edges: ArrayLike, lam: float) -> np.
     total = trials.sum()
     split = successes.sum() / total if total > 0 else 0.5
     padding = PSEUDO_COUNT * trials[trials > 0].min(initial=1.0)
-    plateau = np.zeros(len(trials), np.int32)
     # No edge can carry more than all the counts, so a larger λ changes nothing.
     capacity = min(float(lam), total + 1.0)
-    levels = solve(new_network(*graph.arcs), successes + padding * split, trials + padding, capacity, plateau)
+    plateau, levels = CutSolver(graph.arcs, successes + padding * split, trials + padding)(capacity)
     return np.clip(levels[plateau], 0, 1)

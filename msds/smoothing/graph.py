@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import cached_property
 
+import numba
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
@@ -27,7 +28,7 @@ class Graph:
         if pairs.size and not 0 <= pairs.min() <= pairs.max() < n_sites:
             raise InputError(f"edges must join sites numbered 0 to {n_sites - 1}")
         self.n_sites = n_sites
-        self.edges = pairs[pairs[:, 0] != pairs[:, 1]].astype(np.int32)
+        self.edges = pairs[pairs[:, 0] != pairs[:, 1]].astype(np.int32, order="C")
         self.xy = xy
 
     @classmethod
@@ -43,16 +44,7 @@ class Graph:
     @cached_property
     def arcs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each edge in both directions, by site: where a site's arcs start, their heads, and their reverses."""
-        tail, head = np.concatenate([self.edges, self.edges[:, ::-1]]).T
-        order = np.argsort(tail, kind="stable")
-        position = np.empty(len(order), np.uint32)
-        position[order] = np.arange(len(order))
-        first = np.searchsorted(tail[order], np.arange(self.n_sites + 1))
-        return (
-            first.astype(np.uint32),
-            head[order].astype(np.uint32),
-            np.roll(position, len(self.edges))[order],
-        )
+        return build_arcs(self.n_sites, self.edges)[0]
 
     @cached_property
     def adjacency(self) -> sparse.csr_array:
@@ -63,3 +55,26 @@ class Graph:
     def component(self) -> np.ndarray:
         """The connected part that each site is in."""
         return csgraph.connected_components(self.adjacency, directed=False)[1]
+
+
+@numba.njit(cache=True, nogil=True)
+def build_arcs(
+    n_sites: int, edges: np.ndarray
+) -> tuple[tuple[np.ndarray, np.ndarray, np.ndarray], np.ndarray]:
+    """`Graph.arcs`, and the arc that runs along each edge from its first site."""
+    first = np.zeros(n_sites + 1, np.uint32)
+    for edge in range(len(edges)):
+        first[edges[edge, 0] + 1] += 1
+        first[edges[edge, 1] + 1] += 1
+    for site in range(n_sites):
+        first[site + 1] += first[site]
+    free = first.copy()
+    head, reverse = np.empty(2 * len(edges), np.uint32), np.empty(2 * len(edges), np.uint32)
+    along = np.empty(len(edges), np.uint32)
+    for edge in range(len(edges)):
+        one, other = edges[edge, 0], edges[edge, 1]
+        out, back = free[one], free[other]
+        head[out], head[back], reverse[out], reverse[back], along[edge] = other, one, back, out, out
+        free[one] += 1
+        free[other] += 1
+    return (first, head, reverse), along

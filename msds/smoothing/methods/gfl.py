@@ -2,53 +2,76 @@
 
 from __future__ import annotations
 
+import dataclasses
+from collections.abc import Sequence
+from functools import partial
+
 import numpy as np
 
-from ...parallel import map_threads
 from ...progress import Progress
-from ...tree.split import Splitter
+from ...tree.tree import dyadic_tree
 from ..fields import Field, TreeField
+from ..lasso.criteria import PATH_CRITERIA
+from ..lasso.nodes import Choice, NodeSmoother, smooth_nodes
+from ..lasso.validation import validate
 from ..method import Estimate, Method
-from ..path import PATH_CRITERIA, fit_at, walk_path
 from ..settings import Settings
 from ..sites import Sites
 
+# Beyond this many sites × nodes, the longer paths of AIC would hold up a fit that asked for BIC.
+_TUNABLE_UP_TO = 2 * 10**7
 
-def _at_lambdas(sites: Sites, lams: np.ndarray, jobs: int | None, progress: Progress) -> Field:
-    splitter = Splitter(sites.counts)
-    splits = splitter.tree.splits(sites.mean)
-    runs = map_threads(
-        lambda node: fit_at(sites.graph.arcs, *splitter.counts(node), splits[node], lams[node]),
-        range(len(lams)),
-        jobs,
-        progress,
-        "Smoothing the nodes",
-    )
-    return TreeField.from_runs(runs, sites.mean)
+Choices = dict[str, Sequence[Choice]]
 
 
 def _run(sites: Sites, settings: Settings, progress: Progress) -> Estimate:
-    splitter = Splitter(sites.counts)
-    n_nodes = splitter.tree.nodes_above(settings.depth)
+    smoother = NodeSmoother.of(sites.graph, int(np.count_nonzero(sites.totals)), settings.solver)
+    n_nodes, criterion = dyadic_tree(sites.n_bins).nodes_above(settings.depth), settings.criterion or "bic"
+    notes: tuple[str, ...] = ()
+    rule: tuple[str, ...] | np.ndarray
     if settings.lam is not None:
-        lams = np.full(n_nodes, settings.lam)
-        field = _at_lambdas(sites, lams, settings.jobs, progress)
+        rule = np.full(n_nodes, settings.lam)
+    elif criterion == "cv":
+        rule, depth = validate(smoother, sites, settings.depth, settings.jobs, progress.part(0, 0.9))
+        n_nodes, progress = len(rule), progress.part(0.9, 1)
+        notes = (f"Held-out records chose a tree of depth {depth}.",) if settings.depth is None else ()
     else:
-        splits = splitter.tree.splits(sites.mean)
-        criterion = PATH_CRITERIA.index(settings.criterion) if settings.criterion in PATH_CRITERIA else 0
-        wanted, n_visited = np.arange(3) == criterion, int(np.count_nonzero(sites.totals))
-        paths = map_threads(
-            lambda node: walk_path(
-                sites.graph.arcs, *splitter.counts(node), splits[node], n_visited, wanted, True
-            ),
-            range(n_nodes),
-            settings.jobs,
-            progress,
-            "Smoothing the nodes",
-        )
-        lams = np.array([path.lam[path.chosen[criterion]] for path in paths])
-        field = TreeField.from_runs([path.runs[criterion] for path in paths], sites.mean)
-    return Estimate(field, lambda other, progress: _at_lambdas(other, lams, settings.jobs, progress))
+        rule = PATH_CRITERIA if settings.tunable and len(sites) * n_nodes <= _TUNABLE_UP_TO else (criterion,)
+    done = smooth_nodes(smoother, sites, n_nodes, rule, settings.jobs, progress)
+    names = rule if isinstance(rule, tuple) else (criterion,)
+    choices: Choices = {name: [node[index] for node in done] for index, name in enumerate(names)}
+    estimate = estimate_from(smoother, choices, sites.mean, settings, n_nodes)
+    return dataclasses.replace(estimate, notes=notes + estimate.notes)
+
+
+def estimate_from(
+    smoother: NodeSmoother, choices: Choices, mean: np.ndarray, settings: Settings, n_nodes: int
+) -> Estimate:
+    """The first `n_nodes` of the nodes solved, by the criterion in `settings`."""
+    chosen = choices[settings.criterion or "bic"][:n_nodes]
+    varying = sum(len(choice.runs[0]) > 1 for choice in chosen)
+
+    def retune(new: Settings) -> Estimate | None:
+        criterion, wanted = new.criterion or "bic", dyadic_tree(len(mean)).nodes_above(new.depth)
+        if wanted > len(choices.get(criterion, ())) or criterion not in choices:
+            return None
+        if criterion == "cv" and new.depth is None:
+            return None
+        return estimate_from(smoother, choices, mean, new, wanted)
+
+    return Estimate(
+        TreeField.from_runs([choice.runs for choice in chosen], mean),
+        partial(_refit, smoother, np.array([choice.lam for choice in chosen]), settings.jobs),
+        notes=(f"{varying:,} of the tree's {len(chosen):,} splits vary over the map.",),
+        retune=retune,
+    )
+
+
+def _refit(
+    smoother: NodeSmoother, lams: np.ndarray, jobs: int | None, sites: Sites, progress: Progress
+) -> Field:
+    done = smooth_nodes(smoother, sites, len(lams), lams, jobs, progress)
+    return TreeField.from_runs([choice.runs for (choice,) in done], sites.mean)
 
 
 METHOD = Method(

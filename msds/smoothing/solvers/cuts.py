@@ -10,33 +10,43 @@ from __future__ import annotations
 import numba
 import numpy as np
 
-from .maxflow import Network, route
+from .maxflow import STUCK, Arcs, route
+
+Plateaus = tuple[np.ndarray, np.ndarray]
+
+
+class CutSolver:
+    """One problem at any number of λ, each started from the flows of the last. Every m must be positive."""
+
+    def __init__(self, arcs: Arcs, y: np.ndarray, m: np.ndarray) -> None:
+        self.arcs, self.y, self.m = arcs, y, m
+        self.flow = np.zeros(len(arcs[1]))
+
+    def __call__(self, lam: float) -> Plateaus:
+        """Each site's plateau, and each plateau's level."""
+        return _solve(self.arcs, self.flow, self.y, self.m, float(lam))
 
 
 @numba.njit(cache=True, nogil=True)
-def solve(net: Network, y: np.ndarray, m: np.ndarray, lam: float, plateau: np.ndarray) -> np.ndarray:
-    """Fill `plateau` with each site's plateau, and return their levels. Every m must be positive.
-
-    Starts from the flows that `net` holds, and leaves the new ones there.
-    """
-    first, head, reverse, flow, closed, excess = net[:6]
+def _solve(arcs: Arcs, flow: np.ndarray, y: np.ndarray, m: np.ndarray, lam: float) -> Plateaus:
+    first, head, reverse = arcs
     n = len(y)
-    closed[:] = 0
+    excess = np.empty(n)
     for site in range(n):
         leaving = 0.0
         for arc in range(first[site], first[site + 1]):
             flow[arc] = min(max(flow[arc], -lam), lam)
             leaving += flow[arc]
         excess[site] = y[site] - leaving
+    closed, distance = np.zeros(len(head), np.bool_), np.zeros(n, np.int32)
+    order, queue, active = np.empty(n, np.uint32), np.empty(n + 1, np.uint32), np.empty(n + 1, np.uint32)
+    for site in range(n):
+        order[site] = site
     pull = np.zeros(n, np.int32)  # cut edges to higher sites, less those to lower ones
-    order = np.arange(n).astype(np.uint32)
-    starts, ends, was = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n)
-    levels = np.empty(n)
-    n_plateaus = 0
-    n_sets = _push_pieces(net, order, 0, n, 0.0, starts, ends, was, 0)
-    while n_sets:
-        n_sets -= 1
-        start, end = starts[n_sets], ends[n_sets]
+    value = np.empty(n)
+    sets = [(0, n, 0.0)]
+    while sets:
+        start, end, last_level = sets.pop()
         sites = order[start:end]
         total = weight = largest = 0.0
         pulls = 0
@@ -46,66 +56,55 @@ def solve(net: Network, y: np.ndarray, m: np.ndarray, lam: float, plateau: np.nd
             pulls += pull[site]
             largest = max(largest, abs(y[site]))
         level = (total + lam * pulls) / weight
-        n_side, sign = 0, 1
-        if len(sites) > 1:
-            shift = level - was[n_sets]
-            for site in sites:
-                excess[site] -= shift * m[site]
-            n_side, sign = route(net, sites, lam, 1e-13 * largest + 1e-14 * weight * abs(level))
-        if n_side == 0:
-            for site in sites:
-                plateau[site] = n_plateaus
-            levels[n_plateaus] = level
-            n_plateaus += 1
+        for site in sites:
+            excess[site] -= (level - last_level) * m[site]
+            value[site] = level
+        tolerance = 1e-13 * largest + 1e-14 * weight * abs(level)
+        sign = route(arcs, flow, closed, excess, sites, lam, tolerance, distance, queue, active)
+        if sign == 0:
             continue
-        side = net.queue[:n_side]
-        for site in side:
-            net.distance[site] = 1
-        for site in side:
+        # Both sides keep their order, so that memory is read in sequence.
+        n_free = n_stuck = 0
+        for site in sites:
+            if distance[site] == STUCK:
+                queue[n_stuck] = site
+                n_stuck += 1
+            else:
+                sites[n_free] = site
+                n_free += 1
+        for index in range(n_stuck):
+            sites[n_free + index] = queue[index]
+        for site in sites[n_free:] if n_stuck < n_free else sites[:n_free]:
+            stuck = distance[site] == STUCK
             for arc in range(first[site], first[site + 1]):
-                if not closed[arc] and net.distance[head[arc]] == 0:
-                    closed[arc] = closed[reverse[arc]] = 1
-                    pull[site] -= sign
-                    pull[head[arc]] += sign
-        for site in side:
-            net.distance[site] = 0
-        n_sets = _push_pieces(net, order, start, end, level, starts, ends, was, n_sets)
-    return levels[:n_plateaus].copy()
+                if not closed[arc] and (distance[head[arc]] == STUCK) != stuck:
+                    closed[arc] = closed[reverse[arc]] = True
+                    pull[site] -= sign if stuck else -sign
+                    pull[head[arc]] += sign if stuck else -sign
+        sets.append((start, start + n_free, level))
+        sets.append((start + n_free, end, level))
+    return _plateaus(arcs, value, queue)
 
 
 @numba.njit(cache=True, nogil=True)
-def _push_pieces(
-    net: Network,
-    order: np.ndarray,
-    start: int,
-    end: int,
-    level: float,
-    starts: np.ndarray,
-    ends: np.ndarray,
-    was: np.ndarray,
-    n_sets: int,
-) -> int:
-    """Sort `order[start:end]` into its connected pieces, and put each on the stack."""
-    seen, queue = net.distance, net.queue
-    found = 0
-    for seed in order[start:end]:
-        if seen[seed]:
+def _plateaus(arcs: Arcs, value: np.ndarray, queue: np.ndarray) -> Plateaus:
+    """Connected sets of one value. A cut of no cost may have parted equals, so rounding is forgiven."""
+    first, head, _ = arcs
+    plateau, levels = np.full(len(value), -1, np.int32), np.empty(len(value))
+    count = 0
+    for seed in range(len(value)):
+        if plateau[seed] >= 0:
             continue
-        done = found
-        starts[n_sets], was[n_sets] = start + found, level
-        seen[seed], queue[found] = 1, seed
-        found += 1
+        level = value[seed]
+        plateau[seed], levels[count], queue[0] = count, level, seed
+        done, found = 0, 1
         while done < found:
             site = queue[done]
             done += 1
-            for arc in range(net.first[site], net.first[site + 1]):
-                other = net.head[arc]
-                if not seen[other] and not net.closed[arc]:
-                    seen[other], queue[found] = 1, other
+            for arc in range(first[site], first[site + 1]):
+                other = head[arc]
+                if plateau[other] < 0 and abs(value[other] - level) <= 1e-12 * abs(level):
+                    plateau[other], queue[found] = count, other
                     found += 1
-        ends[n_sets] = start + found
-        n_sets += 1
-    for index in range(found):
-        order[start + index] = queue[index]
-        seen[queue[index]] = 0
-    return n_sets
+        count += 1
+    return plateau, levels[:count].copy()

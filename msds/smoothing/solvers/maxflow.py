@@ -1,122 +1,130 @@
 """Maximum flow inside a set of sites, from any starting flow.
 
-Sites have an excess or a deficit. A wave searches breadth-first from all sites of one sign, and then draws what it
-met of the other sign back along the search, farthest first, so that many small amounts travel as one. Waves
-alternate in sign. This suits a warm start, where a small change of level leaves a tiny excess at every site.
+Push-relabel (Goldberg and Tarjan, "A new approach to the maximum-flow problem", 1988) in rounds: exact distances by
+a breadth-first search, one sweep from far to near, and then a bounded number of ordinary pushes. The sweep lets many
+small amounts travel as one, which suits a warm start, where a change of level leaves a tiny excess at every site.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numba
 import numpy as np
 
-
-class Network(NamedTuple):
-    """A graph's arcs, the flow on them, and room to work in. An arc is closed once it has been cut."""
-
-    first: np.ndarray
-    head: np.ndarray
-    reverse: np.ndarray
-    flow: np.ndarray
-    closed: np.ndarray
-    excess: np.ndarray
-    distance: np.ndarray
-    origin: np.ndarray
-    wanted: np.ndarray
-    queue: np.ndarray
-    pending: np.ndarray
+Arcs = tuple[np.ndarray, np.ndarray, np.ndarray]
+# The distance of a site from which nothing can reach the other sign.
+STUCK = 2**30
+_PUSHES_A_SITE = 0.15
 
 
 @numba.njit(cache=True, nogil=True)
-def new_network(first: np.ndarray, head: np.ndarray, reverse: np.ndarray) -> Network:
-    n = len(first) - 1
-    return Network(
-        first,
-        head,
-        reverse,
-        np.zeros(len(head)),
-        np.zeros(len(head), np.int8),
-        np.zeros(n),
-        np.zeros(n, np.int32),
-        np.zeros(n, np.uint32),
-        np.zeros(n),
-        np.empty(n, np.uint32),
-        np.empty(2 * n, np.uint32),
-    )
+def route(
+    arcs: Arcs,
+    flow: np.ndarray,
+    closed: np.ndarray,
+    excess: np.ndarray,
+    sites: np.ndarray,
+    capacity: float,
+    tolerance: float,
+    distance: np.ndarray,
+    queue: np.ndarray,
+    active: np.ndarray,
+) -> int:
+    """Route excess to deficit among `sites`, whose arcs to all others are `closed`. Returns 0 if it all arrives.
 
-
-@numba.njit(cache=True, nogil=True)
-def route(net: Network, sites: np.ndarray, capacity: float, tolerance: float) -> tuple[int, int]:
-    """Route excess to deficit. Returns the size and sign of one side of the minimum cut, or 0 if all arrives.
-
-    That side is left at the start of `net.queue`.
+    Otherwise one side of the minimum cut has the `distance` STUCK, and the sign of its excess is returned.
+    `queue` and `active` are room to work in, one longer than `sites`.
     """
-    first, head, reverse, flow, closed, excess, distance, origin, wanted, queue, pending = net
-    n_pending = 0
+    first, head, reverse = arcs
+    n = len(sites)
+    n_above = n_below = 0
     for site in sites:
-        if abs(excess[site]) > tolerance:
-            pending[n_pending] = site
-            n_pending += 1
-    sign = 1
-    open_below = capacity * (1 - 1e-12)
+        distance[site] = 0
+        n_above += excess[site] > tolerance
+        n_below += excess[site] < -tolerance
+    if n_above == 0 or n_below == 0:
+        return 0
+    # The more scattered sign moves, and is called excess below.
+    sign = 1.0 if n_above >= n_below else -1.0
+    full = capacity * (1 - 1e-12)
     while True:
-        n_found = n_others = 0
-        for index in range(n_pending):
-            site = pending[index]
-            if sign * excess[site] > tolerance:
-                distance[site], origin[site], wanted[site] = 1, site, sign * excess[site]
-                queue[n_found] = site
-                n_found += 1
+        n_found = n_moving = n_stuck = 0
+        for site in sites:
+            if distance[site] == STUCK:
+                n_stuck += 1
             elif sign * excess[site] < -tolerance:
-                pending[n_others] = site
-                n_others += 1
-        n_origins = n_found
-        n_met = done = 0
-        while done < n_found and n_met < n_others:
+                distance[site], queue[n_found] = 1, site
+                n_found += 1
+            else:
+                distance[site] = 0
+                n_moving += sign * excess[site] > tolerance
+        if n_found == 0 or n_moving + n_stuck == 0:
+            return 0
+        n_sinks = n_found
+        done = n_met = 0
+        while done < n_found and (n_met < n_moving or n_moving == 0):
             site = queue[done]
             done += 1
-            source = origin[site]
-            if wanted[source] <= 0:
-                continue
+            farther = distance[site] + 1
             for arc in range(first[site], first[site + 1]):
                 other = head[arc]
-                if distance[other] == 0 and sign * flow[arc] < open_below and not closed[arc]:
-                    distance[other], origin[other] = distance[site] + 1, source
-                    queue[n_found] = other
+                if distance[other] == 0 and -sign * flow[arc] < full and not closed[arc]:
+                    distance[other], queue[n_found] = farther, other
                     n_found += 1
-                    if sign * excess[other] < -tolerance:
-                        wanted[source] += sign * excess[other]
-                        n_met += 1
+                    n_met += sign * excess[other] > tolerance
+        if n_found + n_stuck < n:
+            beyond = STUCK if done == n_found else distance[queue[n_found - 1]]
+            for site in sites:
+                if distance[site] == 0:
+                    distance[site] = beyond
         if n_met == 0:
-            for index in range(n_found):
-                distance[queue[index]] = 0
-            return (n_found if n_others else 0), sign
+            return int(sign)
 
-        n_pending = 0
-        for index in range(n_others):
-            if distance[pending[index]] == 0:
-                pending[n_pending] = pending[index]
-                n_pending += 1
+        back = 0
         for index in range(n_found - 1, -1, -1):
             site = queue[index]
-            lacking = -sign * excess[site]
-            if lacking > 0 and index >= n_origins:
+            left = sign * excess[site]
+            if left > 0 and index >= n_sinks:
                 nearer = distance[site] - 1
                 for arc in range(first[site], first[site + 1]):
-                    other = head[arc]
-                    if distance[other] == nearer and not closed[arc]:
-                        amount = min(lacking, capacity + sign * flow[arc])
-                        flow[arc] -= sign * amount
+                    if distance[head[arc]] == nearer and not closed[arc]:
+                        amount = min(left, capacity - sign * flow[arc])
+                        flow[arc] += sign * amount
                         flow[reverse[arc]] = -flow[arc]
-                        excess[other] -= sign * amount
-                        lacking -= amount
-                        if lacking <= 0:
+                        excess[head[arc]] += sign * amount
+                        left -= amount
+                        if left <= 0:
                             break
-                excess[site] = -sign * lacking
-            distance[site] = 0
-            if abs(lacking) > tolerance:
-                pending[n_pending] = site
-                n_pending += 1
-        sign = -sign
+                excess[site] = sign * left
+            if left > tolerance:
+                active[back] = site
+                back += 1
+
+        front = 0
+        for _ in range(int(_PUSHES_A_SITE * n) + 20):
+            if front == back:
+                break
+            site = active[front]
+            front = front + 1 if front < n else 0
+            left = sign * excess[site]
+            while left > tolerance and distance[site] < STUCK:
+                nearest = STUCK
+                for arc in range(first[site], first[site + 1]):
+                    if sign * flow[arc] < full and not closed[arc]:
+                        other = head[arc]
+                        if distance[other] >= distance[site]:
+                            nearest = min(nearest, distance[other])
+                            continue
+                        amount = min(left, capacity - sign * flow[arc])
+                        flow[arc] += sign * amount
+                        flow[reverse[arc]] = -flow[arc]
+                        was_idle = sign * excess[other] <= tolerance
+                        excess[other] += sign * amount
+                        if was_idle and sign * excess[other] > tolerance:
+                            active[back] = other
+                            back = back + 1 if back < n else 0
+                        left -= amount
+                        if left <= 0:
+                            break
+                if left > tolerance:
+                    distance[site] = nearest + 1 if nearest < n else STUCK
+            excess[site] = sign * left
