@@ -4,5 +4,6 @@
 STUDIES = {
     "gaussians": "normal densities on a grid: the fused lasso against the Bayesian methods",
     "radiological": "two sources and an occlusion in a city: the fused lasso against the kernel",
+    "detection": "sources injected into held-out records: the three KS tests and the nuclide test",
 }
 TAKE_A_SURVEY = ("detection",)
