@@ -97,7 +97,7 @@ def _fitted_layers(background: Background, progress: Progress) -> list[Layer]:
         distance[cells] = np.abs(np.cumsum(spectra - background.global_spectrum, axis=1)).max(axis=1)
     layers = [Layer("distance_from_global", "Distance from the global spectrum (KS)", "", distance)]
     for name, share in zip(windows, shares.T, strict=True):
-        title = "Share of counts in the {} window, {}–{} keV".format(name, *WINDOWS[name])
+        title = "{} share ({}–{} keV)".format(name.capitalize(), *WINDOWS[name])
         layers.append(Layer(f"{name}_share", title, "", share))
     return layers
 

@@ -18,7 +18,7 @@ class Contents:
 
     `alarms` is None where none were looked for, and empty where none were found. `roc` is an experiment's
     result, or its `as_json()`. `cell` and `alarm` choose the one whose spectrum is wanted. `site_plan` is
-    GeoJSON to draw on the report's maps.
+    GeoJSON to draw on the report's maps, and `warnings` join the model's own there.
     """
 
     background: Background
@@ -28,3 +28,4 @@ class Contents:
     alarm: Alarm | None = None
     title: str = ""
     site_plan: dict[str, Any] | None = None
+    warnings: Sequence[str] = ()

@@ -24,6 +24,7 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#444444")
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)))
 _INK, ALARM = "#333333", "#d7191c"
 FULL_WIDTH, HALF_WIDTH, _DPI, FONT = 7.0, 3.5, 170, 7.5
+_TOP_KEV = 3000
 _NATURAL_PEAKS = {"K-40": 1460.8, "Bi-214": 1764.5, "Tl-208": 2614.5}
 
 
@@ -40,7 +41,7 @@ def site_spectrum_picture(background: Background) -> str:
 def alarm_picture(background: Background, alarm: Alarm) -> str:
     figure, axes = new_figure(HALF_WIDTH, 2.15)
     bins = int(np.clip(2 * np.sqrt(alarm.observed.sum()), 48, 200))
-    edges, (observed, expected) = _binned(background, bins, alarm.observed, alarm.expected, top_kev=3000)
+    edges, (observed, expected) = _binned(background, bins, alarm.observed, alarm.expected)
     axes.stairs(observed, edges, color=_COLOURS[0], fill=True, alpha=0.55, label="Measured", baseline=1e-3)
     axes.stairs(expected, edges, color="black", lw=0.9, baseline=None, label="Expected")
     _label_spectrum(axes, background, edges)
@@ -98,14 +99,14 @@ def data_uri(figure: Figure) -> str:
 
 
 def _binned(
-    background: Background, most_bins: int, *spectra: np.ndarray, top_kev: float = np.inf
+    background: Background, most_bins: int, *spectra: np.ndarray
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """The live channels, summed into bins of equal width. Edges are in keV where those are known."""
     n_channels, calibration = background.n_channels, background.calibration
     edges = calibration.edges(n_channels) if calibration else np.arange(n_channels + 1.0)
     live = live_channels(background.overall)
-    if calibration and (live & (edges[:-1] < top_kev)).any():
-        live &= edges[:-1] < top_kev
+    if calibration and (live & (edges[:-1] < _TOP_KEV)).any():
+        live &= edges[:-1] < _TOP_KEV
     first, last = np.flatnonzero(live)[[0, -1]]
     cuts = np.arange(first, last + 2, -(-(last + 1 - first) // most_bins))
     return edges[cuts], [np.diff(np.r_[0, np.cumsum(spectrum)][cuts]) for spectrum in spectra]

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
@@ -43,31 +45,40 @@ def map_picture(
     if layer.name.endswith("_share") or layer.name.startswith("detection_probability"):
         bar.formatter = PercentFormatter(1)
 
+    halo = [withStroke(linewidth=1.2, foreground="white", alpha=0.6)]
     for line in _plan_lines(plan):
-        axes.plot(
-            *grid.plane.project(line[:, 1], line[:, 0]),
-            color="#222222",
-            lw=0.45,
-            alpha=0.55,
-            scalex=False,
-            scaley=False,
-        )
-    for number, lat, lon in pins:
-        x, y = grid.plane.project(lat, lon)
-        axes.plot(x, y, "o", ms=12, mfc=ALARM, mec="white", scalex=False, scaley=False)
-        axes.text(
-            float(x),
-            float(y),
-            str(number),
-            color="white",
-            size=6.5,
-            weight="bold",
-            ha="center",
-            va="center_baseline",
-            clip_on=True,
-        )
+        x, y = grid.plane.project(line[:, 1], line[:, 0])
+        axes.add_artist(Line2D(x, y, color="#222222", lw=0.5, path_effects=halo))
+    _draw_pins(axes, grid, pins, 0.04 * max(extent[1] - extent[0], extent[3] - extent[2]))
     _frame_map(axes, grid, extent, 5 if wide else 3)
     return data_uri(figure)
+
+
+def _draw_pins(axes: Axes, grid: Grid, pins: Sequence[Pin], apart: float) -> None:
+    """Pins that would cover each other share the mark of the first."""
+    marks: dict[tuple[float, float], list[int]] = {}
+    for number, lat, lon in pins:
+        x, y = map(float, grid.plane.project(lat, lon))
+        place = next((other for other in marks if math.dist(other, (x, y)) < apart), (x, y))
+        marks.setdefault(place, []).append(number)
+    box = {"boxstyle": "round,pad=0.35,rounding_size=0.7", "fc": ALARM, "ec": "white"}
+    for place, numbers in marks.items():
+        label = (
+            ", ".join(map(str, sorted(numbers)))
+            if len(numbers) < 4
+            else f"{numbers[0]} and {len(numbers) - 1} more"
+        )
+        axes.annotate(
+            label,
+            place,
+            color="white",
+            size=FONT,
+            weight="bold",
+            ha="center",
+            va="center",
+            bbox=box,
+            in_layout=False,
+        )
 
 
 def _raster(

@@ -9,17 +9,17 @@ from __future__ import annotations
 import io
 import math
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
 from ..background.background import Background
+from ..detection.alarm import iso_time
 from ..errors import InputError
 from ..progress import Progress
 from .contents import Contents
-from .text import as_datetime, clean, iso_time, made_by
-
-_NOMINAL_TOP_KEV = 3000.0
+from .text import clean, made_by
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +88,8 @@ def _write(
     n_channels, mark = background.n_channels, " (simulated)" if simulated else ""
     if background.calibration is None:
         # The format demands an energy scale.
-        coefficients = [0.0, _NOMINAL_TOP_KEV / n_channels]
-        remarks = ["NOT CALIBRATED: the energy scale of 0 to 3000 keV is a placeholder.", *remarks]
+        coefficients = [0.0, 1.0]
+        remarks = ["NOT CALIBRATED: the energies in this file are channel numbers.", *remarks]
         mark += " (not calibrated)"
     else:
         coefficients = list(background.calibration.coefficients)
@@ -108,8 +108,7 @@ def _write(
         kinds = SpecUtils.SourceType
         record.setSourceType(kinds.Background if spectrum.is_background else kinds.Foreground)
         # SpecUtils takes a time with no zone as local time.
-        moment = as_datetime(spectrum.time)
-        local = moment.astimezone().replace(tzinfo=None) if moment else None
+        local = datetime.fromtimestamp(spectrum.time) if iso_time(spectrum.time) else None
         if local:
             record.setStartTime(local)
         if math.isfinite(spectrum.lat + spectrum.lon):

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ..detection.detectors import DETECTORS
 from ..errors import InputError
 from ..files import StrPath
 from ..progress import Progress
@@ -55,6 +56,7 @@ class Performance:
     seconds: float
     false_positive: float
     trials: int
+    simulated: bool
     notes: tuple[str, ...]
     detectors: tuple[DetectorResult, ...]
 
@@ -67,6 +69,7 @@ class Performance:
             float(saved["seconds"]),
             float(saved["false_positive"]),
             int(saved["trials"]),
+            bool(saved["simulated"]),
             tuple(map(str, saved["notes"])),
             tuple(_detector_result(name, result) for name, result in saved["detectors"].items()),
         )
@@ -96,7 +99,7 @@ def write_roc_csv(path: Path, contents: Contents, progress: Progress) -> None:
     assert contents.roc is not None
     performance = Performance.of(contents.roc)
     setting = {name: getattr(performance, name) for name in ("source", *_AXES.values())}
-    setting["simulated_survey"] = bool(contents.background.simulated)
+    setting["simulated_survey"] = performance.simulated
 
     def row(curve: str, result: DetectorResult, *chances: float, **more: float | None) -> dict[str, Any]:
         numbers = dict(zip(("detection", "detection_low", "detection_high"), chances, strict=True)) | more
@@ -116,16 +119,22 @@ def write_roc_csv(path: Path, contents: Contents, progress: Progress) -> None:
     write_table(path, _COLUMNS, rows)
 
 
+def _band(saved: dict[str, Any], x: str, y: str) -> Band:
+    table = np.array([saved[key] for key in (x, y, "low", "high")], float)
+    if table.ndim != 2 or not np.isfinite(table).all() or not (table[0] > 0).any():
+        raise ValueError("not a curve")
+    return Band(*table)
+
+
 def _detector_result(name: str, saved: dict[str, Any]) -> DetectorResult:
-    curves = {
-        curve: Band(*np.array([saved[curve][key] for key in (axis, "detection", "low", "high")], float))
-        for curve, axis in _AXES.items()
-        if curve == "roc" or saved.get(curve)
+    curves = {"roc": _band(saved, "false_positive", "detection")}
+    curves |= {
+        curve: _band(saved[curve], axis, "probability") for curve, axis in _AXES.items() if curve in saved
     }
     needed = saved.get("needed_rate")
     return DetectorResult(
         name,
-        name,
+        DETECTORS[name].title if name in DETECTORS else name,
         float(saved["probability"]),
         float(saved["probability_low"]),
         float(saved["probability_high"]),

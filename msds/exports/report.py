@@ -13,12 +13,13 @@ import numpy as np
 
 from .. import __version__
 from ..background.background import Background
+from ..detection.alarm import iso_time
 from ..progress import Progress
 from .cells import Layer, cell_layers
 from .contents import Contents
 from .performance import Performance
 from .tables import alarm_rows, is_placed
-from .text import clean, iso_time
+from .text import clean
 
 MOST_ALARM_SPECTRA = 24
 _MOST_PINS = 99
@@ -50,6 +51,7 @@ def write_report(path: Path, contents: Contents, progress: Progress) -> None:
         version=__version__,
         made=_when(iso_time(time.time())),
         background=background,
+        warnings=[*background.warnings, *contents.warnings],
         overview=_overview(background),
         settings=_settings(background),
         layers=layers,
@@ -82,9 +84,9 @@ def _drawings(
     background = contents.background
     strongest = sorted(alarms, key=lambda row: -(row["level"] or 0))
     pins = [(row["number"], row["lat"], row["lon"]) for row in strongest[:_MOST_PINS] if is_placed(row)]
-    draw_map = partial(map_figure.map_picture, background.grid, plan=contents.site_plan)
+    draw_map = partial(map_figure.map_picture, background.grid)
     drawings: dict[str, Callable[[], str]] = {
-        "count_rate": partial(draw_map, layers["count_rate"], wide=True, pins=pins[::-1]),
+        "count_rate": partial(draw_map, layers["count_rate"], wide=True, pins=pins, plan=contents.site_plan),
         "spectrum": partial(figures.site_spectrum_picture, background),
         **{name: partial(draw_map, layers[name]) for name in _SMALL_MAPS if name in layers},
     }

@@ -6,15 +6,13 @@ import csv
 import json
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from ..detection.alarm import Alarm, iso_time
 from ..progress import Progress
 from .cells import cell_layers, cell_rows
 from .contents import Contents
-from .text import clean, csv_field, degrees, iso_time, made_by, number, write_table
-
-if TYPE_CHECKING:
-    from ..detection.alarm import Alarm
+from .text import clean, csv_field, degrees, made_by, number, write_table
 
 ALARM_COLUMNS = (
     "id", "time", "lat", "lon", "nuclide", "also", "detector", "score", "threshold", "start", "end", "log",

@@ -7,7 +7,6 @@ import io
 import math
 import re
 from collections.abc import Iterable, Sequence
-from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,6 @@ from .. import __version__
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 # Where the list separator is a semicolon, a spreadsheet starts a new field at each one, and at a new line.
 _FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=[ \"]*[=+\-@])")
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def clean(text: object) -> str:
@@ -26,21 +24,6 @@ def clean(text: object) -> str:
 
 def made_by(simulated: bool) -> str:
     return f"Made by msds {__version__}" + (" from simulated data" if simulated else "")
-
-
-def as_datetime(seconds: float | None) -> datetime | None:
-    try:
-        return None if seconds is None else _EPOCH + timedelta(seconds=seconds)
-    except (ValueError, OverflowError):
-        return None
-
-
-def iso_time(seconds: float | None) -> str | None:
-    if (moment := as_datetime(seconds)) is None:
-        return None
-    return moment.isoformat(timespec="milliseconds" if moment.microsecond else "seconds").replace(
-        "+00:00", "Z"
-    )
 
 
 def number(value: float | None, digits: int = 6) -> float | None:

@@ -1,0 +1,88 @@
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from msds_app.cli.main import main
+
+import msds
+from msds.detection.alarm_log import AlarmLog
+from msds.detection.screening import screen
+
+
+@pytest.fixture(scope="module")
+def inputs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("inputs")
+    shutil.copy(Path(__file__).parents[2] / "data" / "example.csv", folder / "survey.csv")
+    survey = msds.read(folder / "survey.csv")
+    msds.fit(survey, 25, "global").save(folder / "site.msds")
+    with AlarmLog(folder / "alarms.json") as log:
+        log.record(screen(survey).findings[0])
+    return folder
+
+
+@pytest.fixture
+def export(inputs, tmp_path, monkeypatch):
+    shutil.copytree(inputs, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    return lambda line: main(["export", "site.msds", "-o", *line.split()])
+
+
+@pytest.mark.parametrize(
+    ("line", "inside"),
+    [
+        ("a.geojson", b'"Polygon"'),
+        ("a.KML --alarms alarms.json", b"Alarm 1"),
+        ("a.csv", b"cell,lat,lon"),
+        ("a.tiff", b"II*"),
+        ("a.nc", b"HDF"),
+        ("a.n42", b"All counts"),
+        ("a.n42 --at 29.9993 -38.999", b"<LatitudeValue>29.999"),
+        ("a.n42 --alarms alarms.json", b"Cs-137"),
+        ("a.csv --alarms alarms.json", b"Cs-137"),
+        ("a.html --alarms alarms.json --title Quad", b"<h1>Quad</h1>"),
+    ],
+)
+def test_the_extension_and_flags_choose_the_format(export, line, inside):
+    assert export(line) == 0
+    assert inside in Path(line.split()[0]).read_bytes()
+
+
+def test_an_alarm_lands_on_the_examples_source(export):
+    assert export("a.geojson --alarms alarms.json") == 0
+    (feature,) = json.loads(Path("a.geojson").read_text())["features"]
+    assert feature["geometry"]["coordinates"] == pytest.approx([-38.99902, 29.99932], abs=2e-4)
+
+
+def test_an_experiment_is_run_for_the_export(export):
+    assert export("roc.csv --source co60 --rate 30 --seconds 1") == 0
+    summary = pd.read_csv("roc.csv").query("curve == 'summary'")
+    assert set(zip(summary.source, summary.rate, summary.seconds, strict=True)) == {("Co-60", 30, 1)}
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("a.shp", "use one of .html"),
+        ("a.csv --at 30 -39", "cannot take --at"),
+        ("a.csv --alarms alarms.json --source cs137", "cannot take --alarms with --source"),
+        ("a.html --rate 3", "name it with --source"),
+        ("a.n42 --at -38.999 29.9993", "off the map"),
+        ("a.n42 --alarms alarms.json --alarm 2", "holds 1 alarm(s)"),
+        ("a.csv --alarms survey.csv", "not an alarm log"),
+        ("a.csv --roc alarms.json", "msds roc --json"),
+        ("alarms.json --alarms ./alarms.json", "would be overwritten"),
+        ("survey.csv", "one of the model's logs"),
+    ],
+)
+def test_a_mistake_is_named_and_changes_no_file(export, capsys, line, cause):
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    assert export(line) == 2
+    assert cause in capsys.readouterr().err
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_a_renamed_log_is_still_spared(export):
+    Path("survey.csv").rename("map.csv")
+    assert export("map.csv") == 2

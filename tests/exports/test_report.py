@@ -1,0 +1,72 @@
+import dataclasses
+import re
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import msds
+from msds.exports import report
+from msds.exports.contents import Contents
+from msds.simulation.campus import site_plan
+
+QUIET = (
+    "--disable-background-networking --disable-component-update --disable-sync --no-first-run --disable-quic"
+)
+
+
+@pytest.mark.browser
+def test_the_report_opens_offline_shows_text_as_text_and_prints(export, background, alarms, roc):
+    title = "<i>North</i> {{ 1 + 1 }} $x$ & co"
+    warned = dataclasses.replace(background, warnings=("<u>gain</u> drifts",))
+    path = export(
+        "report", Contents(warned, alarms, roc, title=title, site_plan=site_plan(), warnings=["Short."])
+    )
+    with sync_playwright() as playwright:
+        chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET.split())
+        page = browser.new_page(offline=True, viewport={"width": 680, "height": 900})
+        requests, messages = [], []
+        page.on("request", lambda request: requests.append(request.url))
+        page.on("console", lambda message: messages.append(message.text))
+        page.goto(path.as_uri())
+        text, headings = page.inner_text("body"), page.locator("h2").all_inner_texts()
+        widths = page.eval_on_selector_all("img", "images => images.map(image => image.naturalWidth)")
+        foreign = page.locator("i, u, b, script").count()
+        page.emulate_media(media="print")
+        printed_width = page.evaluate("document.documentElement.scrollWidth")
+        pdf = page.pdf(format="A4")
+        browser.close()
+
+    assert requests == [path.as_uri()] and not messages and not foreign
+    assert headings == ["Warnings", "Maps", "Alarms", "Detection performance", "Settings", "Inputs"]
+    assert len(widths) == 13 and min(widths) > 500
+    for expected in (
+        title, "<u>gain</u> drifts", "Short.", '<b>"Zürich" & co</b>', "Simulated data", f"msds {msds.__version__}",
+        "29.99932, -38.99902", "no fix", "Cs-137, also Co-60", "nasvd", background.logs[0].sha256,
+        f"{roc.curves['ks'].auc:.3f}",
+    ):  # fmt: skip
+        assert expected in text
+    assert printed_width <= 680 and 3 <= len(re.findall(rb"/Type\s*/Page\b", pdf)) <= 6
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """For tests of the words alone."""
+    monkeypatch.setattr("msds.exports.figures.data_uri", lambda _: "")
+    monkeypatch.setattr("msds.exports.map_figure.data_uri", lambda _: "")
+
+
+def test_no_search_is_not_reported_as_no_alarms(export, background, undrawn):
+    real = dataclasses.replace(background, simulated=False)
+    unsearched, clear = (export("report", Contents(real, alarms)).read_text("utf-8") for alarms in (None, []))
+    assert "No search for sources" in unsearched and "No alarms" not in unsearched
+    assert "No alarms" in clear and "imulated" not in clear
+
+
+def test_every_alarm_is_listed_and_the_strongest_are_drawn(export, background, alarms, undrawn, monkeypatch):
+    monkeypatch.setattr(report, "MOST_ALARM_SPECTRA", 2)
+    many = [dataclasses.replace(alarms[0], score=score) for score in (6, 30, 7, 20, 8)]
+    page = export("report", Contents(background, many)).read_text("utf-8")
+    assert page.count("monday.csv") == 5 and re.findall(r"spectrum of alarm (\d)", page) == ["2", "4"]
+    assert "for 2 of the 5 alarms" in page
