@@ -102,7 +102,7 @@ export class MapControl {
     const {x, y} = this.view
     const span = east.end - east.start
     named("ground-metres").setv({start: 0, end: span / Math.cosh(y / EARTH_RADIUS)})
-    this.#lead()
+    this.lead()
     clearTimeout(this.#timer)
     this.#timer = setTimeout(() => {
       this.send("viewport", {left: east.start, right: east.end, bottom: north.start, top: north.end, pixels: this.#size[0]})
@@ -111,12 +111,13 @@ export class MapControl {
   }
 
   /** The two small maps of fits side by side show what this one shows. */
-  #lead() {
+  lead() {
+    if (!this.#size) return
     const {x, y, scale} = this.view
     for (const plot of [named("map-first"), named("map-second")].filter(Boolean)) {
       if (!this.#followers.has(plot)) {
         this.#followers.add(plot)
-        for (const side of ["inner_width", "inner_height"]) plot.properties[side].change.connect(() => requestAnimationFrame(() => this.#lead()))
+        for (const side of ["inner_width", "inner_height"]) plot.properties[side].change.connect(() => requestAnimationFrame(() => this.lead()))
       }
       const size = sizeOf(plot)
       if (size) aim(plot, {x, y, scale: (scale * Math.min(...this.#size)) / Math.min(...size)})

@@ -91,6 +91,7 @@ function connect(model) {
     "download-chunk": ({data}) => files.collect(data),
     "download": ({name}) => files.save(name),
     "look": (place) => map.lookAt(place),
+    "lead": () => map.lead(),
     "look-at-all": () => map.lookAtAll(),
   }
   model.on("msg:custom", (message) => messages[message.kind](message))

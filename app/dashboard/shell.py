@@ -1,4 +1,4 @@
-"""The frame of the page: the steps along the top, the map in the middle, and a step's views on either side."""
+"""The frame of the page: the steps on top, the map in the middle, and a step's views on either side."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ class Shell:
         page.watch(workspace, "step background", self._show_step)
         page.watch(workspace, "step survey background is_demo picked compared", self._show_frame)
         page.watch(workspace.feature(Layers), "layer window", self._show_frame)
-        page.watch(workspace.feature(Selection), "log_scale", self._show_frame)
+        page.watch(workspace.feature(Selection), "log_scale tune_tab", self._show_frame)
         page.watch(workspace.jobs, "active advanced", self._show_jobs)
         page.watch(workspace, "notices", self._show_notices)
 
@@ -74,20 +74,16 @@ class Shell:
             self._build(key)
         current = self.steps[key]
         for step in self.steps.values():
-            step.active = step is current
-            for part in (*(getattr(step, name) for name in self._places), *step.overlays):
-                if part is not None:
-                    part.visible = step is current
+            step.set_active(step is current)
         self._spectrum.visible = current.shows_spectrum and self.workspace.background is not None
-        self.map.on_click = current.clicked
+        self.map.on_click, self.spectrum.on_click = current.clicked, current.clicked_spectrum
+        self.spectrum.shade(current.channels)
         self.map.override(current.colouring, current.shows_tracks)
 
     def _build(self, key: str) -> None:
         self.steps[key] = step = _STEPS[key](self.page, self.map)
-        for name, place in self._places.items():
-            if getattr(step, name) is not None:
-                place.append(getattr(step, name))
-        self.page.watch(step, "colouring shows_spectrum shows_tracks", self._show_step)
+        step.take_places(self._places)
+        self.page.watch(step, "colouring shows_spectrum shows_tracks channels", self._show_step)
 
     def _show_frame(self) -> None:
         workspace = self.workspace

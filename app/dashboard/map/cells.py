@@ -16,7 +16,7 @@ from .projection import Viewport, footprint
 from .scale import Scale
 
 MAX_SHAPES = 12_000
-NO_VALUE = "rgba(138, 148, 163, 0.22)"
+NO_VALUE = "rgba(138, 148, 163, 0.38)"
 _IMAGE = ("x", "y", "dw", "dh", "image")
 
 
@@ -100,7 +100,7 @@ class CellLayer:
             line_color=None,
             hatch_pattern="right_diagonal_line",
         )
-        self._hatching.glyph.update(hatch_color="white", hatch_alpha=0.3, hatch_scale=8, hatch_weight=1)
+        self._hatching.glyph.update(hatch_color="white", hatch_alpha=0.26, hatch_scale=8, hatch_weight=1)
         self._hover = HoverTool(renderers=[self._shapes], tooltips=None, point_policy="follow_mouse")
         plot.add_tools(self._hover)
 

@@ -41,7 +41,7 @@ class Scale:
         if colouring.scale == "distance":
             # One strong source would hide all else on a linear scale. And the rounding errors of a flat fit
             # must not fill the whole range of colours.
-            log = high > max(5 * np.median(values), LEAST_DISTANCE)
+            log = len(values) > 0 and high > max(5 * np.median(values), LEAST_DISTANCE)
             low, high = (max(low, high / 50), high) if log else (0.0, max(high, LEAST_DISTANCE))
         elif high - low <= 1e-4 * abs(high):
             low, high = low - 0.05 * abs(low), high + (0.05 * abs(high) or 1.0)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import panel as pn
+import param
 from bokeh.events import Tap
 from bokeh.models import PanTool, Range1d, ScaleBar, WheelZoomTool
 from bokeh.plotting import figure
@@ -25,12 +26,10 @@ from .scale import Scale, legend
 from .tracks import TrackLayer, Tracks
 
 
-def map_figure(name: str) -> figure:
+def map_figure(name: str, sizing_mode: str = "stretch_both") -> figure:
     # The browser alone moves the ranges. Synchronised, each step of a drag would be a message.
     ranges = {axis: Range1d(0, 1, syncable=False) for axis in ("x_range", "y_range")}
-    plot = figure(
-        name=name, tools="", toolbar_location=None, sizing_mode="stretch_both", min_border=0, **ranges
-    )
+    plot = figure(name=name, tools="", toolbar_location=None, sizing_mode=sizing_mode, min_border=0, **ranges)
     plot.axis.visible = plot.grid.visible = False
     plot.update(background_fill_alpha=0, border_fill_alpha=0, outline_line_alpha=0)
     return plot
@@ -38,6 +37,8 @@ def map_figure(name: str) -> figure:
 
 class MapView(pn.viewable.Viewer):
     """Add glyphs to `figure`, at the coordinates that `project` gives."""
+
+    viewport: Viewport | None = param.Parameter(None)
 
     def __init__(self, page: Page) -> None:
         super().__init__()
@@ -48,7 +49,6 @@ class MapView(pn.viewable.Viewer):
         plot.toolbar.active_scroll = zoom
         plot.add_layout(_scale_bar())
         self.legend = Text()
-        self.viewport: Viewport | None = None
         self.on_click: Callable[[float, float], bool] = lambda lat, lon: False
         self._override: Colouring | None = None
         self._with_tracks = False
@@ -130,7 +130,7 @@ class MapView(pn.viewable.Viewer):
         new, self._drawn[part] = self._drawn.get(part) != inputs, inputs
         return new
 
-    def _draw(self, part: str, large: bool, make: Callable[[], Any], show: Callable[[Any], None]) -> None:
+    def draw(self, part: str, large: bool, make: Callable[[], Any], show: Callable[[Any], None]) -> None:
         """A large drawing is made in a thread, so that the page goes on answering."""
         key = f"map {part} {id(self)}"
         if large:
@@ -152,11 +152,11 @@ class MapView(pn.viewable.Viewer):
             return
         if colouring is None:
             self.legend.show("")
-            self._draw("cells", False, lambda: None, self.cells.show)
+            self.draw("cells", False, lambda: None, self.cells.show)
             return
         scale = Scale.of(colouring)
         self.legend.show(legend(colouring, scale))
-        self._draw("cells", large, lambda: draw_cells(colouring, scale, view), self.cells.show)
+        self.draw("cells", large, lambda: draw_cells(colouring, scale, view), self.cells.show)
 
     def _draw_ground(self) -> None:
         survey, background = self.workspace.survey, self.workspace.background
@@ -166,17 +166,17 @@ class MapView(pn.viewable.Viewer):
         if survey is None or background is None or not (self.layers.tracks or self._with_tracks):
             self._tracks = None
             if self._is_new("tracks"):
-                self._draw("tracks", False, dict, self.track_layer.show)
+                self.draw("tracks", False, dict, self.track_layer.show)
             return
         if self._tracks is None or (self._tracks.survey, self._tracks.around) != (survey, self._around):
             self._tracks = Tracks(survey, self._around)
         tracks, view = self._tracks, self.viewport or footprint(background.grid).extent
         if self._is_new("tracks", tracks, tracks.is_large and view):
-            self._draw("tracks", tracks.is_large, lambda: tracks.draw(view), self.track_layer.show)
+            self.draw("tracks", tracks.is_large, lambda: tracks.draw(view), self.track_layer.show)
 
     def _draw_tiles(self) -> None:
         base_map, url = self.layers.base_map, self.layers.tile_url
-        self._draw(
+        self.draw(
             "tiles", base_map not in ("none", "own"), lambda: tile_source(base_map, url), self._tiles.show
         )
 
@@ -201,7 +201,8 @@ def _scale_bar() -> ScaleBar:
         unit="m",
         location="bottom_left",
         bar_length=0.16,
-        bar_line_width=2,
+        bar_line_width=3,
+        bar_line_color=plots.GREY,
         label_text_font=plots.FONT,
         label_text_font_size="12px",
         background_fill_alpha=0.85,

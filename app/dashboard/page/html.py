@@ -91,6 +91,8 @@ def command(line: str) -> Markup:
 
 
 def duration(seconds: float) -> str:
+    if 0 < seconds < 0.01:
+        return "< 0.01 s"
     if seconds < 90:
         return (
             f"{seconds:.2f} s"

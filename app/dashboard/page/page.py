@@ -11,6 +11,7 @@ from typing import Any
 
 import param
 from bokeh.document import Document
+from panel.io import hold
 
 from msds.progress import Progress
 
@@ -126,9 +127,8 @@ class Page:
             self.act(f"files:{chunk['target']}", paths)
 
     def _flush(self) -> None:
-        assert self.document is not None
-        # The models are collected once, and not after each change.
-        with self.document.models.freeze():
+        # The browser gets all the changes together, and paints once.
+        with hold(self.document):
             while self._due:
                 draw = next(iter(self._due))
                 del self._due[draw]

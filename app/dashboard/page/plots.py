@@ -6,7 +6,14 @@ from typing import Any
 
 import numpy as np
 import panel as pn
-from bokeh.models import BasicTickFormatter, ColumnDataSource, CustomJS, Plot
+from bokeh.models import (
+    BasicTickFormatter,
+    ColumnDataSource,
+    CustomJS,
+    CustomJSTickFormatter,
+    LogTickFormatter,
+    Plot,
+)
 from bokeh.plotting import figure
 
 from msds.background.background import Background
@@ -15,6 +22,7 @@ from msds.background.background import Background
 BLUE, ORANGE, GREEN, PINK, RED, GREY = "#1f83d6", "#e08a00", "#00a67a", "#cc6fb0", "#e0492f", "#8a94a3"
 SERIES = (BLUE, ORANGE, GREEN, PINK, "#56c4e9", RED, "#d9cf3a", "#7a5fd0", "#8c6239", GREY)
 FONT = "-apple-system, BlinkMacSystemFont, Segoe UI, Roboto, Liberation Sans, sans-serif"
+_PLAIN_NUMBER = "return tick.toLocaleString('en', {maximumSignificantDigits: 3})"
 
 
 def plot(x_label: str, y_label: str, height: int = 220, **options: Any) -> figure:
@@ -41,10 +49,15 @@ def styled(made: Any) -> Any:
         )
         if isinstance(axis.formatter, BasicTickFormatter):
             axis.formatter.use_scientific = False
+        elif isinstance(axis.formatter, LogTickFormatter):
+            axis.formatter = CustomJSTickFormatter(code=_PLAIN_NUMBER)
     return made
 
 
-def pane(made: Plot, **layout: Any) -> pn.pane.Bokeh:
+def pane(made: Plot, css_height: str = "", **layout: Any) -> pn.pane.Bokeh:
+    """With a `css_height` such as "25vh", the plot grows with the window."""
+    if css_height:
+        layout["styles"] = made.styles = {"height": css_height}
     return pn.pane.Bokeh(made, **{"margin": 0, "sizing_mode": "stretch_width"} | layout)
 
 

@@ -10,8 +10,8 @@ import param
 
 from msds.background import layers
 from msds.background.background import Background
-from msds.progress import Progress
 
+from .bands import Bands
 from .workspace import Feature, Workspace
 
 
@@ -35,37 +35,37 @@ class Colouring:
 
 @dataclass(frozen=True)
 class Layer:
-    """`fitted` says that it shows the fit, and not only the records."""
+    """`fitted` says that it shows the fit, and not only the records. The uncertainty has no `values`."""
 
     title: str
     help: str
     unit: str
-    values: Callable[[Background, tuple[int, int], Progress], np.ndarray]
+    values: Callable[[Background, tuple[int, int]], np.ndarray] | None
     fitted: bool = True
     scale: str = "linear"
 
 
 LAYERS = {
     "distance": Layer(
-        "Distance from the global spectrum",
+        "Distance from global spectrum",
         "How much the shape of each cell's spectrum differs from the whole site's: the largest gap between their "
         "cumulative shares (the KS distance).",
         "% of counts",
-        lambda background, *_: 100 * layers.distance_from_global(background),
+        lambda background, _: 100 * layers.distance_from_global(background),
         scale="distance",
     ),
     "rate": Layer(
         "Count rate",
         "All counts a second, as measured in each cell.",
         "counts/s",
-        lambda background, *_: layers.count_rate(background),
+        lambda background, _: layers.count_rate(background),
         fitted=False,
     ),
     "dwell": Layer(
         "Dwell time",
         "How long the detector measured in each cell. Short times make noisy spectra.",
         "s",
-        lambda background, *_: np.where(background.seconds > 0, background.seconds, np.nan),
+        lambda background, _: np.where(background.seconds > 0, background.seconds, np.nan),
         fitted=False,
         scale="log",
     ),
@@ -73,7 +73,14 @@ LAYERS = {
         "Share in an energy window",
         "The part of each cell's smoothed spectrum that lies in a window, such as a nuclide's peak.",
         "% of counts",
-        lambda background, window, _: 100 * layers.window_share(background, *window),
+        lambda background, window: 100 * layers.window_share(background, *window),
+    ),
+    "uncertainty": Layer(
+        "Uncertainty",
+        "How far off each cell's smoothed spectrum may be. Survey again where it is high.",
+        "% of counts",
+        None,
+        scale="distance",
     ),
 }
 
@@ -86,10 +93,11 @@ def span_words(background: Background, start: int, stop: int) -> str:
     return f"{max(low, 0):,.0f}–{high:,.0f} keV"
 
 
-def colour(background: Background, key: str, window: tuple[int, int], progress: Progress) -> Colouring:
+def colour(background: Background, key: str, window: tuple[int, int]) -> Colouring:
     layer = LAYERS[key]
     title = f"Share in {span_words(background, *window)}" if key == "window" else layer.title
-    return Colouring(background, layer.values(background, window, progress), title, layer.unit, layer.scale)
+    assert layer.values is not None
+    return Colouring(background, layer.values(background, window), title, layer.unit, layer.scale)
 
 
 class Layers(Feature):
@@ -110,6 +118,8 @@ class Layers(Feature):
         super().__init__(workspace)
         workspace.param.watch(self._recolour, "background")
         self.param.watch(self._recolour, ["layer", "window"])
+        self._bands = workspace.feature(Bands)
+        self._bands.param.watch(self._measured, "measuring")
         self._recolour()
 
     def channels(self, background: Background) -> tuple[int, int]:
@@ -122,17 +132,37 @@ class Layers(Feature):
                 return int(start), int(stop)
         return int(np.searchsorted(np.cumsum(background.global_spectrum), 0.5)), background.n_channels
 
+    def _measured(self, *_: object) -> None:
+        if self.layer == "uncertainty" and not self._bands.measuring:
+            if self._bands.uncertainty is None:
+                self.layer = "distance"
+            else:
+                self._recolour()
+
+    def _colour_uncertainty(self, background: Background) -> None:
+        """Grey, until it is measured."""
+        self.workspace.jobs.cancel("colour")
+        self._bands.measure()
+        layer, found = LAYERS["uncertainty"], self._bands.uncertainty
+        values = np.full(len(background.grid), np.nan) if found is None else 100 * found.layer()
+        self.colouring = Colouring(
+            background, values, "Uncertainty, as a KS distance", layer.unit, layer.scale
+        )
+
     def _recolour(self, *_: object) -> None:
         background, key = self.workspace.background, self.layer
         if background is None:
             self.workspace.jobs.cancel("colour")
             self.param.update(colouring=None, window=None)
             return
+        if key == "uncertainty":
+            self._colour_uncertainty(background)
+            return
         window = self.channels(background)
         self.workspace.jobs.submit(
             "colour",
             "Colouring the map",
-            lambda progress: colour(background, key, window, progress),
+            lambda _: colour(background, key, window),
             lambda colouring: setattr(self, "colouring", colouring),
             lane="quick",
         )

@@ -6,6 +6,7 @@ import contextlib
 import hashlib
 import os
 import threading
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from platformdirs import user_cache_path
 import msds
 from msds.background.background import Background, load
 from msds.errors import InputError
-from msds.fitting.fit import fit_survey
+from msds.fitting.fit import Fit, fit_survey
 from msds.progress import Progress
 from msds.simulation import campus as simulation
 from msds.smoothing.settings import Settings
@@ -23,6 +24,8 @@ from .fits import Fits
 from .workspace import Workspace
 
 SETTINGS = Settings(cell_size=simulation.CELL_SIZE, channels=(0, simulation.USED_CHANNELS), fold_top=True)
+# The browser draws its first map before the cores go to a fit that nobody waits for yet.
+FIRST_LOOK_SECONDS = 2
 
 
 def cache_folder() -> Path:
@@ -36,7 +39,8 @@ class Demo:
         self._drives, self._settings = drives, settings
         self._campus: simulation.Campus | None = None
         self._background: Background | None = None
-        self._simulating, self._fitting = threading.Lock(), threading.Lock()
+        self._fit: Fit | None = None
+        self._simulating, self._fitting = _Turn(), _Turn()
 
     @property
     def model_path(self) -> Path:
@@ -44,63 +48,83 @@ class Demo:
         return cache_folder() / f"demo-{msds.__version__}-{recipe}.msds"
 
     def campus(self, progress: Progress) -> simulation.Campus:
-        with _holding(self._simulating, progress):
+        with self._simulating.held(progress) as progress:
             if self._campus is None:
                 self._campus = simulation.simulate_campus(0, self._drives, progress=progress)
             return self._campus
 
+    def fit(self, progress: Progress) -> Fit:
+        """The demo's fit with what retuning needs, which a model file does not hold."""
+        survey = self.campus(progress.part(0, 0.05)).survey
+        with self._fitting.held(progress.part(0.05, 1)) as progress:
+            if self._fit is None:
+                self._fit = fit_survey(survey, self._settings.replace(tunable=True), progress)
+            return self._fit
+
     def background(self, progress: Progress) -> Background:
-        with _holding(self._fitting, progress):
-            if self._background is None:
-                try:
-                    self._background = load(self.model_path)
-                except InputError:
-                    self._background = self._fit(progress)
-            return self._background
+        if self._background is None:
+            try:
+                self._background = load(self.model_path)
+            except InputError:
+                with contextlib.suppress(OSError):
+                    self.model_path.unlink()
+                self._background = self.fit(progress).background
+        return self._background
 
     def open_in(self, workspace: Workspace) -> None:
         """The map first and the records after it: from the cache, the model is the quicker of the two."""
-        fits = workspace.feature(Fits)
+        fits, jobs = workspace.feature(Fits), workspace.jobs
         fits.forget(self._settings)
+        fits.shared = (self._settings, self.fit)
         workspace.param.update(
             survey=None, is_demo=True, site_plan=simulation.site_plan(), picked=None, compared=None
         )
 
         def fitted(background: Background) -> None:
             fits.add(background, "opened")
-            workspace.jobs.submit("demo", "Simulating the drives", self.campus, simulated, lane="idle")
+            if self._campus is None:
+                jobs.submit("demo", "Simulating the drives", self.campus, simulated, lane="idle")
+            else:
+                simulated(self._campus)
 
         def simulated(campus: simulation.Campus) -> None:
             workspace.survey = campus.survey
-            workspace.jobs.submit("demo", "Keeping the demo", self._keep, lambda _: None, lane="idle")
+            jobs.submit("demo", "Getting ready to tune", self._get_ready, fits.keep_solve, lane="idle")
 
-        if self._background is not None and self._campus is not None:
-            workspace.survey = self._campus.survey
-            fits.add(self._background, "opened")
+        if self._background is not None:
+            fitted(self._background)
         elif self.model_path.exists():
-            workspace.jobs.submit("demo", "Opening the demo campus", self.background, fitted, lane="quick")
+            jobs.submit("demo", "Opening the demo campus", self.background, fitted, lane="quick")
         else:
-            workspace.jobs.submit("demo", "Preparing the demo campus, this once", self.background, fitted)
+            jobs.submit("demo", "Preparing the demo campus (first start only)", self.background, fitted)
 
-    def _fit(self, progress: Progress) -> Background:
-        survey = self.campus(progress.part(0, 0.1)).survey
-        with contextlib.suppress(OSError):
-            self.model_path.unlink()
-        return fit_survey(survey, self._settings, progress.part(0.1, 1)).background
-
-    def _keep(self, progress: Progress) -> None:
+    def _get_ready(self, progress: Progress) -> Fit:
         # With a read-only home folder the demo still works, and is fitted at each start.
         with contextlib.suppress(OSError, InputError):
             if not self.model_path.exists():
                 self.model_path.parent.mkdir(parents=True, exist_ok=True)
                 self.background(progress).save(self.model_path, progress)
+        if self._fit is None:
+            time.sleep(FIRST_LOOK_SECONDS)
+        return self.fit(progress)
 
 
-@contextlib.contextmanager
-def _holding(lock: threading.Lock, progress: Progress) -> Iterator[None]:
-    while not lock.acquire(timeout=0.2):
-        progress.update(0, "Waiting for another tab, which is preparing it")
-    try:
-        yield
-    finally:
-        lock.release()
+class _Turn:
+    """Work that one thread does for all. Those that wait for it see its progress, and can still be cancelled."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._reached = (0.0, "")
+
+    @contextlib.contextmanager
+    def held(self, progress: Progress) -> Iterator[Progress]:
+        def report(fraction: float, step: str) -> None:
+            self._reached = (fraction, step)
+            progress.update(fraction, step)
+
+        while not self._lock.acquire(timeout=0.2):
+            progress.update(*self._reached)
+        try:
+            yield Progress(report)
+        finally:
+            self._lock.release()

@@ -6,25 +6,30 @@ import itertools
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import param
 
 from msds.background.background import Background
 from msds.errors import InputError
+from msds.fitting.duration import fit_seconds
 from msds.fitting.fit import Fit, fit_survey
 from msds.progress import Progress
+from msds.smoothing.method import Refit
 from msds.smoothing.methods import get_method
 from msds.smoothing.settings import Settings
 from msds.survey.calibration import Calibration
-from msds.survey.survey import Survey
 
 from .workspace import Feature, Workspace
 
 MAX_HISTORY = 20
 MAX_HISTORY_CELLS = 1_000_000
 KEPT_SOLVES = 3
+ASK_ABOVE_SECONDS = 20
 METHOD_CONTROLS = ("depth", "criterion", "lam", "solver", "bandwidth", "rank", "order", "draws")
+# Jobs about the fit on screen, which a newer fit should not have to wait for.
+_FOLLOW_UPS = ("score", "uncertainty")
 
 
 @dataclass(eq=False)
@@ -36,10 +41,11 @@ class Entry:
     origin: str
     seconds: float | None = None
     score: tuple[float, float] | None = None
+    refit: Refit | None = None
 
 
 def heeded(settings: Settings) -> Settings:
-    """`settings` less what its method would ignore, so that a choice made for one method does not trouble the next."""
+    """`settings` less what its method ignores, so that a choice for one method does not trouble the next."""
     method, defaults = get_method(settings.method), Settings()
     ignored = [name for name in METHOD_CONTROLS if name not in method.controls]
     if settings.criterion not in method.criteria[1:]:
@@ -55,64 +61,103 @@ class Fits(Feature):
     current: Entry | None = param.Parameter(None)
     beside: Entry | None = param.Parameter(None, doc="Shown side by side with the current fit.")
     calibration: Calibration | None = param.Parameter(None, doc="The user's correction.")
+    estimate: float | None = param.Parameter(None, doc="The seconds of a long fit that waits for `start`.")
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         self._numbers = itertools.count(1)
         self._solves: list[Fit] = []
+        # A fit that is made elsewhere, and shared: its settings, and how to get it.
+        self.shared: tuple[Settings, Callable[[Progress], Fit]] | None = None
 
     def tune(self, **changes: Any) -> None:
         """Change some settings, and bring their fit to the screen by the quickest way."""
         if self.workspace.survey is None:
-            raise InputError(
-                "Tuning needs the survey's logs, and a model does not hold them. Add them under Load."
-            )
-        self.settings = self.settings.replace(**changes)
-        wanted = heeded(self.settings)
-        known = [entry for entry in self.history if heeded(entry.background.settings) == wanted]
-        known = [entry for entry in known if entry.background.logs == self.workspace.survey.logs]
-        if known:
-            self.workspace.jobs.cancel("fit")
-            self.settings = self.settings.replace(**changes)
-            self._put_on_screen(known[-1])
-        else:
-            self.fit()
+            raise InputError("Tuning needs the survey's logs, and a model holds none. Add them under Load.")
+        asked = self.settings.replace(**changes)
+        for entry in reversed(self.history):
+            background = entry.background
+            if background.logs == self.workspace.survey.logs and heeded(background.settings) == heeded(asked):
+                self.show(entry)
+                self.settings = asked
+                return
+        self.settings = asked
+        self.fit()
 
     def fit(self) -> None:
         survey, wanted, solves = self.workspace.survey, heeded(self.settings), self._solves[::-1]
         if survey is None:
             return
-        self.workspace.jobs.cancel("fit-score")
+        self.estimate = None
 
-        def retune(_: Progress) -> tuple[Fit | None, float]:
-            return _timed(lambda: next(filter(None, (fit.retuned(wanted) for fit in solves)), None))
+        def look(_: Progress) -> Fit | float | None:
+            retuned = next(filter(None, (fit.retuned(wanted) for fit in solves)), None)
+            return retuned or fit_seconds(survey, wanted)
 
-        def retuned(result: tuple[Fit | None, float]) -> None:
-            if result[0] is None:
-                self._solve(survey, wanted)
+        def looked(found: Fit | float | None, seconds: float) -> None:
+            if isinstance(found, Fit):
+                self._add_fit(found, "retuned", seconds)
+            elif found is not None and found > ASK_ABOVE_SECONDS:
+                self.estimate = found
             else:
-                self.add(result[0].background, "retuned", result[1])
+                self.start()
 
-        self.workspace.jobs.submit("fit", "Fitting", retune, retuned, lane="quick", abandoned=self._give_up)
+        self._submit(look, looked, "quick")
 
-    def add(self, background: Background, origin: str, seconds: float | None = None) -> Entry:
+    def start(self) -> None:
+        """Solve, however long it takes."""
+        survey, wanted, shared = self.workspace.survey, heeded(self.settings), self.shared
+        self.estimate = None
+
+        def borrowed(fit: Fit, _: float) -> None:
+            self.shared = None
+            self.keep_solve(fit)
+            self.fit()
+
+        def solved(fit: Fit, seconds: float) -> None:
+            self.keep_solve(fit)
+            self._add_fit(fit, "fitted", seconds)
+
+        if shared is not None and _differ_in_tuning(wanted, shared[0]):
+            self._submit(shared[1], borrowed, "slow")
+        elif survey is not None:
+            self._submit(partial(fit_survey, survey, wanted.replace(tunable=True)), solved, "slow")
+
+    def give_up(self) -> None:
+        """The controls go back to describing what is on screen."""
+        self.estimate = None
+        if self.current is not None:
+            self.settings = self.current.background.settings
+
+    def keep_solve(self, fit: Fit) -> None:
+        """Answer for another depth or criterion from this fit, from now on."""
+        self._solves = [*(other for other in self._solves if other is not fit), fit][-KEPT_SOLVES:]
+
+    def add(
+        self, background: Background, origin: str, seconds: float | None = None, refit: Refit | None = None
+    ) -> Entry:
         """Put a background in the history and on screen."""
-        if self.calibration is not None:
+        if self.calibration is not None and origin != "opened":
             background = background.with_calibration(self.calibration)
-        entry = Entry(next(self._numbers), background, origin, seconds)
+        entry = Entry(next(self._numbers), background, origin, seconds, refit=refit)
         room = max(2, min(MAX_HISTORY, MAX_HISTORY_CELLS // len(background.grid)))
         self.history = (*self.history, entry)[-room:]
-        if origin == "opened":
-            self.settings = background.settings
-        self.settings = self.settings.replace(cell_size=background.grid.cell_size)
+        asked = background.settings if origin == "opened" else self.settings
+        self.settings = asked.replace(cell_size=background.grid.cell_size)
         self._put_on_screen(entry)
         return entry
 
     def show(self, entry: Entry) -> None:
         """Go back to an earlier fit."""
         self.workspace.jobs.cancel("fit")
-        self.settings = entry.background.settings
+        self.param.update(settings=entry.background.settings, estimate=None)
         self._put_on_screen(entry)
+
+    def numbered(self, number: int) -> Entry:
+        for entry in self.history:
+            if entry.number == number:
+                return entry
+        raise InputError(f"Fit {number} is no longer in the history.")
 
     def calibrate(self, calibration: Calibration) -> None:
         corrected = [entry.background.with_calibration(calibration) for entry in self.history]
@@ -124,40 +169,36 @@ class Fits(Feature):
 
     def forget(self, settings: Settings | None = None) -> None:
         """Drop the fits, which belong to other records. With `settings`, it is another site as well."""
-        for key in ("fit", "fit-score"):
+        for key in ("fit", *_FOLLOW_UPS):
             self.workspace.jobs.cancel(key)
-        self._solves = []
-        self.param.update(history=(), current=None, beside=None)
+        self._solves, self.shared = [], None
+        self.param.update(history=(), current=None, beside=None, estimate=None)
         self.workspace.background = None
         if settings is not None:
             self._numbers = itertools.count(1)
             self.param.update(settings=settings, calibration=None)
 
-    def _solve(self, survey: Survey, wanted: Settings) -> None:
-        def solved(result: tuple[Fit, float]) -> None:
-            self._solves = [*self._solves, result[0]][-KEPT_SOLVES:]
-            self.add(result[0].background, "fitted", result[1])
+    def _submit(self, work: Callable[[Progress], Any], done: Callable[[Any, float], None], lane: str) -> None:
+        def timed(progress: Progress) -> tuple[Any, float]:
+            start = time.perf_counter()
+            return work(progress), time.perf_counter() - start
 
-        self.workspace.jobs.submit(
-            "fit",
-            "Fitting",
-            lambda progress: _timed(lambda: fit_survey(survey, wanted.replace(tunable=True), progress)),
-            solved,
-            abandoned=self._give_up,
-        )
+        jobs = self.workspace.jobs
+        jobs.submit("fit", "Fitting", timed, lambda result: done(*result), lane=lane, abandoned=self.give_up)
+        for key in _FOLLOW_UPS:
+            jobs.cancel(key)
 
-    def _give_up(self) -> None:
-        """The controls go back to describing what is on screen."""
-        if self.current is not None:
-            self.settings = self.current.background.settings
+    def _add_fit(self, fit: Fit, origin: str, seconds: float) -> None:
+        self.add(fit.background, origin, seconds, fit.estimate.refit)
 
     def _put_on_screen(self, entry: Entry) -> None:
-        if self.beside is entry:
-            self.beside = self.current if self.current is not entry else None
-        self.current = entry
+        beside = self.current if self.beside is entry else self.beside
+        comparable = beside in self.history and beside is not entry
+        if beside is None or not comparable or beside.background.n_channels != entry.background.n_channels:
+            beside = None
+        self.param.update(current=entry, beside=beside)
         self.workspace.background = entry.background
 
 
-def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    start = time.perf_counter()
-    return work(), time.perf_counter() - start
+def _differ_in_tuning(settings: Settings, other: Settings) -> bool:
+    return settings.replace(depth=other.depth, criterion=other.criterion) == other

@@ -47,6 +47,12 @@ class Batch:
         return bool(self.tracks) or (self.survey is not None and not self.survey.has_fix.any())
 
     @property
+    def used(self) -> list[Path]:
+        """The paths less those that could not be read."""
+        failed = {self.path_of(problem) for problem in self.problems}
+        return [path for path in self.paths if path not in failed or _is_bundle(path)]
+
+    @property
     def tracks(self) -> tuple[Path, ...]:
         lone = [problem for problem in self.problems if getattr(problem, "is_track", False)]
         return tuple(self.path_of(problem) for problem in lone)
@@ -105,8 +111,7 @@ class Intake(Feature):
         for batch in self.batches:
             rest = tuple(other for other in batch.paths if other != path)
             problems = tuple(problem for problem in batch.problems if batch.path_of(problem) != path)
-            unread = len(problems) < len(batch.problems) and not _is_bundle(path)
-            if rest == batch.paths or (rest and unread):
+            if rest and path not in batch.used:
                 batches.append(dataclasses.replace(batch, paths=rest, problems=problems))
             elif rest:
                 batches.append(Batch(rest, batch.answers))

@@ -18,6 +18,8 @@ def to_query(workspace: Workspace) -> dict[str, str]:
             query[name] = f"{place[0]:.7f},{place[1]:.7f}"
     if layers.layer == "window" and layers.window is not None:
         query["window"] = "{},{}".format(*layers.window)
+    if workspace.step == "tune":
+        query["tab"] = workspace.feature(Selection).tune_tab
     if not workspace.feature(Selection).log_scale:
         query["scale"] = "linear"
     return query
@@ -30,6 +32,8 @@ def restore(workspace: Workspace, query: Mapping[str, str]) -> None:
     layers = workspace.feature(Layers)
     workspace.step = query["step"]
     workspace.feature(Selection).log_scale = query.get("scale") != "linear"
+    if "tab" in query:
+        workspace.feature(Selection).tune_tab = query["tab"]
     if query.get("layer") in LAYERS:
         layers.layer = query["layer"]
     with contextlib.suppress(ValueError):

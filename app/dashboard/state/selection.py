@@ -1,4 +1,4 @@
-"""Choosing cells to look at."""
+"""Choosing what to look at."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from .workspace import Feature, Place
 
 class Selection(Feature):
     choosing_second: bool = param.Boolean(False, doc="The next click picks the cell to compare with.")
+    tune_tab: str = param.String("settings")
     log_scale: bool = param.Boolean(True)
 
     def pick(self, place: Place, second: bool = False) -> None:

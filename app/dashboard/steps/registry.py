@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from .explore import MapStep
-from .load import LoadStep
+from .load.step import LoadStep
 from .step import Step
-from .tune import TuneStep
+from .tune.step import TuneStep
 
 STEPS: tuple[type[Step], ...] = (
     LoadStep,

@@ -25,6 +25,7 @@ class Step(pn.viewable.Viewer):
     colouring: Colouring | None = param.Parameter(None, doc="Shown on the map in place of the user's layer.")
     shows_spectrum: bool = param.Boolean(True, doc="The chosen cell's spectrum, above `details`.")
     shows_tracks: bool = param.Boolean(False)
+    channels: tuple[int, ...] | None = param.Parameter(None, doc="Bounds of channel ranges to shade there.")
     active: bool = param.Boolean(False, doc="Set by the shell.")
 
     def __init__(self, page: Page, map_view: MapView) -> None:
@@ -41,3 +42,18 @@ class Step(pn.viewable.Viewer):
     def clicked(self, lat: float, lon: float) -> bool:
         """A click on the map. Return True to take it; otherwise it picks a cell."""
         return False
+
+    def clicked_spectrum(self, channel: int) -> None:
+        """A click on the chosen cell's spectrum."""
+
+    def take_places(self, places: dict[str, pn.Column]) -> None:
+        """Put `controls`, `details` and `above_map` in the columns with those names."""
+        for name, place in places.items():
+            if getattr(self, name) is not None:
+                place.append(getattr(self, name))
+
+    def set_active(self, active: bool) -> None:
+        self.active = active
+        for part in (self.controls, self.details, self.above_map, *self.overlays):
+            if part is not None:
+                part.visible = active

@@ -10,10 +10,10 @@ import panel as pn
 from msds.errors import InputError
 from msds.logs.options import AmbiguityError, ReadOptions
 
-from ..page.html import action, callout, html, join, sentence
-from ..page.page import Page
-from ..page.widgets import Text, stack
-from ..state.intake import Intake
+from ...page.html import action, callout, html, join, sentence
+from ...page.page import Page
+from ...page.widgets import Text, stack
+from ...state.intake import Intake
 
 _OPTIONS = {option.name: option.metadata for option in dataclasses.fields(ReadOptions)}
 

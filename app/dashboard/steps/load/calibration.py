@@ -10,11 +10,11 @@ from msds.energy.peaks import calibration_warning
 from msds.errors import InputError
 from msds.survey.calibration import Calibration
 
-from ..page import plots
-from ..page.html import callout, hint, join, section
-from ..page.page import Page
-from ..page.widgets import Text, fold, row, stack
-from ..state.fits import Fits
+from ...page import plots
+from ...page.html import callout, hint, join, section
+from ...page.page import Page
+from ...page.widgets import Text, fold, row, stack
+from ...state.fits import Fits
 
 NATURAL_PEAKS = {"K-40": 1460.8, "Tl-208": 2614.5}
 ORIGINS = {"file": "From the logs", "user": "Set by you", "peaks": "Found from the natural peaks"}

@@ -13,22 +13,25 @@ from msds.smoothing.methods import all_methods
 from msds.smoothing.settings import Settings
 from msds.tree.tree import full_depth
 
-from ..page.html import action, callout, hint, html, join
-from ..page.page import Page
-from ..page.widgets import Text, caption, field, fold, row, segments, stack
-from ..state.fits import METHOD_CONTROLS, Fits
-from .fit_words import CRITERIA
+from ...map.view import MapView
+from ...page.html import action, callout, duration, hint, html, join
+from ...page.page import Page
+from ...page.widgets import Text, caption, field, fold, row, segments, stack
+from ...state.fits import METHOD_CONTROLS, Fits
+from ..fit_words import CRITERIA
+from ..step import Step
+from .about import AboutFit
 
 PAPER_METHOD = "gfl"
 CRITERION_HELP = {
-    "bic": "BIC smooths the most: only clear differences survive.",
-    "aic": "AIC smooths less: more detail, and more noise.",
-    "aicc": "AICc is like AIC, but more careful when cells are few.",
-    "cv": "Smooths as much as best predicts records that were set aside.",
+    "bic": "Smooths most: only clear differences stay.",
+    "aic": "Smooths less: more detail, and more noise.",
+    "aicc": "Like AIC, but safer when cells are few.",
+    "cv": "Whatever best predicts records set aside.",
 }
 HELP = {
-    "lam": "Overrides the criterion. Larger is smoother.",
-    "cell_size": "Smaller cells show more detail, but each has fewer counts.",
+    "lam": "Optional. Larger is smoother.",
+    "cell_size": "Smaller: more detail, but fewer counts.",
     "solver": "Both give the same answer. Minimum cuts are exact, and faster.",
     "bandwidth": "How far, in cells, the kernel reaches.",
     "rank": "How many ways the spectrum may vary over the site.",
@@ -39,10 +42,12 @@ HELP = {
 }
 
 
-class SettingsView(pn.viewable.Viewer):
-    def __init__(self, page: Page) -> None:
-        super().__init__()
-        self._workspace, self._fits = page.workspace, page.workspace.feature(Fits)
+class SettingsTab(Step):
+    key, title = "settings", "Settings"
+
+    def __init__(self, page: Page, map_view: MapView) -> None:
+        super().__init__(page, map_view)
+        self._fits = self.workspace.feature(Fits)
         self._methods = all_methods()
         self.widgets = widgets = _widgets(self._methods)
         self._help = {name: Text(hint(HELP[name]) if name in HELP else "") for name in widgets}
@@ -52,7 +57,8 @@ class SettingsView(pn.viewable.Viewer):
         )
         self._state = Text()
         part = {name: field(widget, self._help[name]) for name, widget in widgets.items()}
-        self._layout = stack(
+        self.details = stack(AboutFit(page))
+        self.controls = stack(
             self._state,
             part["method"],
             part["depth"],
@@ -74,22 +80,21 @@ class SettingsView(pn.viewable.Viewer):
         )
         for name, widget in widgets.items():
             page.on_change(
-                widget, partial(self._change, page, name), "value_throttled" if name == "depth" else "value"
+                widget, partial(self._change, name), "value_throttled" if name == "depth" else "value"
             )
         for bound in (self._first, self._last):
-            page.on_change(bound, partial(self._change, page, "channels"))
-        page.on_action("use-method", lambda name: self._fits.tune(method=name))
-        page.watch(self._fits, "settings", self._draw)
+            page.on_change(bound, partial(self._change, "channels"))
+        page.on_action("start-fit", lambda _: self._fits.start())
+        page.on_action("give-up", lambda _: self._fits.give_up())
+        page.watch(self._fits, "settings estimate", self._draw)
         page.watch(page.workspace, "survey background", self._draw)
 
-    def __panel__(self) -> pn.Column:
-        return self._layout
-
-    def _change(self, page: Page, name: str, value: Any) -> None:
+    def _change(self, name: str, value: Any) -> None:
         # If the value is refused, the controls go back to the settings in force.
-        page.soon(self._draw)
+        self.page.soon(self._draw)
         changes = {name: value}
-        if name == "depth" and value >= self._full_depth():
+        # To a slow method, no depth means as deep as it can go in a few minutes.
+        if name == "depth" and value >= self._full_depth() and not self._method.seconds:
             changes = {"depth": None}
         elif name == "criterion":
             changes["lam"] = None
@@ -103,8 +108,12 @@ class SettingsView(pn.viewable.Viewer):
             changes = {"channels": channels}
         self._fits.tune(**changes)
 
+    @property
+    def _method(self) -> Method:
+        return self._methods.get(self._fits.settings.method, self._methods[Settings().method])
+
     def _n_channels(self) -> int:
-        known = self._workspace.survey or self._workspace.background
+        known = self.workspace.survey or self.workspace.background
         return 2 if known is None else known.n_channels
 
     def _full_depth(self) -> int:
@@ -113,9 +122,8 @@ class SettingsView(pn.viewable.Viewer):
 
     def _draw(self) -> None:
         settings, widgets = self._fits.settings, self.widgets
-        method = self._methods.get(settings.method, self._methods[Settings().method])
-        idle = self._workspace.survey is None
-        self._state.show(self._why_idle() if idle else "")
+        method, idle = self._method, self.workspace.survey is None
+        self._state.show(self._why_idle() if idle else _long_run(self._fits.estimate))
         full = self._full_depth()
         depth = full if settings.depth is None else min(settings.depth, full)
         criteria = method.criteria or tuple(CRITERIA)
@@ -133,7 +141,7 @@ class SettingsView(pn.viewable.Viewer):
         self._last.param.update(value=stop - 1, disabled=idle)
         texts = HELP | {
             "method": method.summary,
-            "depth": _depth_help(depth, full),
+            "depth": _depth_help(None if method.seconds and settings.depth is None else depth, full),
             "criterion": CRITERION_HELP[criterion] if settings.lam is None else "Not used while λ is fixed.",
         }
         for name, widget in widgets.items():
@@ -142,11 +150,11 @@ class SettingsView(pn.viewable.Viewer):
             self._help[name].show(self._unused(name) if unused else hint(texts[name]))
 
     def _why_idle(self) -> str:
-        if self._workspace.is_demo:
+        if self.workspace.is_demo:
             return ""
         need = (
             "A model holds no logs, and tuning needs them. "
-            if self._workspace.background
+            if self.workspace.background
             else "Nothing to tune yet. "
         )
         return callout(join(need, action("Load a survey", "step", "load")))
@@ -163,7 +171,19 @@ class SettingsView(pn.viewable.Viewer):
         )
 
 
-def _depth_help(depth: int, full: int) -> str:
+def _long_run(seconds: float | None) -> str:
+    if seconds is None:
+        return ""
+    buttons = join(action("Start", "start-fit", kind="primary"), action("Not now", "give-up", kind="plain"))
+    words = (
+        '<strong>This fit takes about {}</strong>A shallower tree is quicker.<div class="buttons">{}</div>'
+    )
+    return callout(html(words, duration(seconds), buttons), "warning")
+
+
+def _depth_help(depth: int | None, full: int) -> str:
+    if depth is None:
+        return "Until you move this, the method goes as deep as it can in a few minutes."
     if depth == 0:
         return "Every cell gets the global spectrum."
     return (

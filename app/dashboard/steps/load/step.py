@@ -12,8 +12,8 @@ import panel as pn
 from msds.logs.options import ReadOptions
 from msds.survey.survey import LogInfo
 
-from ..map.view import MapView
-from ..page.html import (
+from ...map.view import MapView
+from ...page.html import (
     action,
     callout,
     deeper,
@@ -28,12 +28,12 @@ from ..page.html import (
     section,
     sentence,
 )
-from ..page.page import Page
-from ..page.widgets import Text, field, fold, stack
-from ..state.intake import Intake
+from ...page.page import Page
+from ...page.widgets import Text, field, fold, stack
+from ...state.intake import Intake
+from ..step import Step
 from .calibration import CalibrationView
 from .problems import ProblemsView
-from .step import Step
 
 MAX_LISTED = 60
 DROP_ZONE = html(

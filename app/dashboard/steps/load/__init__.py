@@ -1,0 +1,1 @@
+"""The Load step and its views."""

@@ -1,0 +1,1 @@
+"""The Tune step and its views."""
