@@ -12,10 +12,13 @@ __version__ = "0.1.0"
 
 # Imported on first use, so that `import msds` and `msds --help` do not wait for numba and pandas.
 _HOMES = {
+    "Alarm": "detection.alarm",
     "Background": "background.background",
     "Calibration": "survey.calibration",
     "Cancelled": "errors",
+    "Experiment": "detection.roc",
     "InputError": "errors",
+    "Monitor": "detection.monitor",
     "MsdsError": "errors",
     "Progress": "progress",
     "Survey": "survey.survey",
@@ -24,6 +27,9 @@ _HOMES = {
     "fused_lasso": "smoothing.api",
     "load": "background.background",
     "read": "logs.reading",
+    "read_alarms": "detection.alarm_log",
+    "run_roc": "detection.roc",
+    "screen": "detection.screening",
     "smooth": "smoothing.api",
     "uncertainty": "fitting.bands",
 }

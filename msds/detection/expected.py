@@ -16,6 +16,7 @@ from .bands import Bands
 
 NOWHERE = -1
 _MOST_CACHED_PLACES = 30_000
+_MOST_UNPACKED_ENTRIES = 2**24
 
 
 class Atlas:
@@ -36,7 +37,7 @@ class Atlas:
         return self._look_up(places, Background.spectra, self.background.global_spectrum)
 
     def raw_counts(self, places: np.ndarray) -> np.ndarray:
-        return self._look_up(places, Background.raw_counts, self.background.overall)
+        return self._look_up(places, self._raw_counts, self.background.overall)
 
     def shares(self, places: np.ndarray) -> np.ndarray:
         """The spectra in bands."""
@@ -67,6 +68,15 @@ class Atlas:
         for index in np.unique(fit):
             rows[fit == index] = nowhere if index < 0 else get(self.fits[index], cells[fit == index])
         return rows
+
+    def _raw_counts(self, fit: Background, cells: np.ndarray) -> np.ndarray:
+        if self.n_cells * fit.n_channels > _MOST_UNPACKED_ENTRIES:
+            return fit.raw_counts(cells)
+        return self._histograms[cells] - (0 if fit.removed is None else fit.removed[cells].toarray())
+
+    @cached_property
+    def _histograms(self) -> np.ndarray:
+        return self.background.histograms.unpack()
 
     @cached_property
     def _neighbours(self) -> np.ndarray:

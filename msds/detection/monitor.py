@@ -16,6 +16,7 @@ from ..errors import InputError
 from ..progress import Progress
 from ..survey.survey import RECORD_FIELDS, Survey
 from .alarm import Alarm, peak_fields, peak_within, record_id
+from .blas import one_blas_thread
 from .detectors import choose_detectors, default_detectors, unavailable
 from .episodes import Episode, Tracker
 from .expected import NOWHERE, Atlas
@@ -66,6 +67,7 @@ class Monitor:
     the known nuclides. `notes` say what limits the thresholds.
     """
 
+    @one_blas_thread()
     def __init__(
         self,
         background: Background,
@@ -102,6 +104,7 @@ class Monitor:
         self._recent: _Recent | None = None
         self._open: tuple[Episode, int, Alarm] | None = None
 
+    @one_blas_thread()
     def check(self, survey: Survey) -> None:
         """Raise `InputError` if a log is not from the model's detector. `feed` checks as it goes, too."""
         MismatchCheck(self._atlas).add(survey, self._places(survey))
@@ -111,6 +114,7 @@ class Monitor:
         warnings, self._mismatch.warnings = self._mismatch.warnings, []
         return warnings
 
+    @one_blas_thread()
     def feed(self, survey: Survey) -> Update:
         places = self._places(survey)
         self._mismatch.add(survey, places)

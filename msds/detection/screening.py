@@ -19,6 +19,7 @@ from ..survey.calibration import Calibration
 from ..survey.survey import Survey
 from .alarm import Alarm, peak_fields, record_id
 from .bands import Bands
+from .blas import one_blas_thread
 from .passes import Pass, PassFinder
 from .timeline import covered
 
@@ -51,12 +52,13 @@ class Finding(Alarm):
 
 @dataclass(frozen=True, eq=False)
 class Screening:
-    """`findings` come strongest first. `notes` say what limited the search."""
+    """`findings` come strongest first. `notes` say what limited the search, or why nothing was `searched`."""
 
     findings: tuple[Finding, ...]
     notes: tuple[str, ...]
     calibration: Calibration | None
     n_records: int
+    searched: bool = True
 
     def mask(self, findings: Iterable[Finding] | None = None) -> np.ndarray:
         """True for the records of some findings, or of all. `survey[~mask]` is the survey without them."""
@@ -66,6 +68,7 @@ class Screening:
         return mask
 
 
+@one_blas_thread()
 def screen(survey: Survey, cell_size: float | None = None, *, progress: Progress | None = None) -> Screening:
     """Passes that lie within `cell_size` metres of a source's reach are taken to be of that source."""
     if cell_size is not None and not 0 < cell_size < np.inf:
@@ -75,7 +78,7 @@ def screen(survey: Survey, cell_size: float | None = None, *, progress: Progress
     counted = survey.totals > 0
     too_little = ("The survey has too few records, counts or channels to screen for sources.",)
     if counted.sum() < _FEWEST_RECORDS or survey.totals.sum() < _FEWEST_COUNTS:
-        return Screening((), too_little, survey.calibration, len(survey))
+        return Screening((), too_little, survey.calibration, len(survey), searched=False)
     # One strong source could outweigh all the rest, and hide the peaks that give the calibration.
     rates = survey.totals / np.fmax(survey.live_time, 1e-3)
     usual = counted & (rates <= 3 * np.median(rates[counted]))
@@ -83,7 +86,7 @@ def screen(survey: Survey, cell_size: float | None = None, *, progress: Progress
     calibration = settle_calibration(overall, survey.calibration)
     bands = Bands.of(overall, calibration)
     if len(bands) < _FEWEST_BANDS:
-        return Screening((), too_little, calibration, len(survey))
+        return Screening((), too_little, calibration, len(survey), searched=False)
 
     finder = PassFinder(survey, bands, usual)
     passes = finder.find(progress)

@@ -44,10 +44,7 @@ class ShapeTest:
 
     def filters(self, counts: float) -> np.ndarray:
         """Bands × templates: weights that turn a residual of about `counts` counts into source counts."""
-        level = int(np.rint(np.log2(max(counts, 4))))
-        if level not in self._filters:
-            self._filters[level] = self._solve(2.0**level)
-        return self._filters[level]
+        return self._powers(int(np.rint(np.log2(max(counts, 4)))))[0]
 
     def estimate(self, observed: np.ndarray, expected: np.ndarray) -> tuple[np.ndarray, ...]:
         """Spectra × templates: the source's counts, their variance, and their third cumulant.
@@ -58,13 +55,13 @@ class ShapeTest:
         levels = np.rint(np.log2(np.maximum(totals, 4)))
         excess, variance, third = np.empty((3, len(observed), len(self.templates.names)))
         for level in np.unique(levels):
-            rows, weights = np.flatnonzero(levels == level), self.filters(2.0**level)
+            rows, (weights, squares, cubes) = np.flatnonzero(levels == level), self._powers(int(level))
             due, n = expected[rows], np.maximum(totals[rows, None], 1)
-            centre, square = due @ weights, due @ weights**2
+            centre, square = due @ weights, due @ squares
             excess[rows] = observed[rows] @ weights - centre - n * (self.bias @ weights)
             centre /= n
-            variance[rows] = square - n * centre * centre
-            third[rows] = due @ weights**3 - centre * (3 * square - 2 * n * centre * centre)
+            variance[rows] = spread = square - n * centre * centre
+            third[rows] = due @ cubes - centre * (square + 2 * spread)
         variance *= self.dispersion + totals[:, None] * self.wander
         return excess, np.maximum(variance, 1e-9), third
 
@@ -90,6 +87,12 @@ class ShapeTest:
         starts, ends = first[new][:, None], np.broadcast_to(last[:, None], first.shape)[new]
         best = self.scores(*(window_sums(term, starts, ends)[:, 0] for term in terms)).max(axis=1)
         return best[np.cumsum(new).reshape(first.shape) - 1]
+
+    def _powers(self, level: int) -> np.ndarray:
+        if level not in self._filters:
+            weights = self._solve(2.0**level)
+            self._filters[level] = np.ascontiguousarray([weights, weights**2, weights**3])
+        return self._filters[level]
 
     def _solve(self, counts: float) -> np.ndarray:
         shapes = self.templates.shapes

@@ -16,6 +16,7 @@ from ..background.background import Background
 from ..energy.measured import Source
 from ..errors import InputError
 from ..progress import Progress
+from .blas import one_blas_thread
 from .detectors import DETECTORS, choose_detectors, unavailable
 from .expected import Batch, Expected
 from .null import Null
@@ -41,6 +42,7 @@ class Trials:
     against its own cell. `sources` are shapes for the nuclide test to look for besides the known nuclides.
     """
 
+    @one_blas_thread()
     def __init__(
         self,
         background: Background,
@@ -79,6 +81,7 @@ class Trials:
         """About how many independent observations of that length the held-out records amount to."""
         return len(self._usable) * max(1 / self.records_in(seconds), 1 / _POOL_PER_DRAW)
 
+    @one_blas_thread()
     def scores(
         self, seconds: float, injections: Sequence[Injection], progress: Progress | None = None
     ) -> list[dict[str, np.ndarray]]:
@@ -137,7 +140,8 @@ class Trials:
         """A row for each piece of each trial."""
         null, flat = self._null, records.ravel()
         bounds = np.r_[(np.arange(len(records))[:, None] * records.shape[1] + pieces).ravel(), flat.size]
-        counts = np.zeros((len(bounds) - 1, null.atlas.bands.n_channels), np.int64)
+        small = null.totals.max() * records.shape[1] < 2**28
+        counts = np.zeros((len(bounds) - 1, null.atlas.bands.n_channels), np.int32 if small else np.int64)
         _add_records(null.counts.indptr, null.counts.indices, null.counts.data, flat, bounds, counts)
         weights = null.totals[flat] + 1e-6
         weights /= np.repeat(np.add.reduceat(weights, bounds[:-1]), np.diff(bounds))
@@ -164,11 +168,15 @@ def _injected(counts: np.ndarray, due: np.ndarray, shape: np.ndarray, seed: list
     """With a Poisson number of photons added to each row. Few photons are drawn one by one, which is quicker."""
     rng = np.random.default_rng(seed)
     photons = rng.poisson(due)
-    if photons.mean() > len(shape) / 2:
+    if photons.mean() > len(shape):
         return counts + rng.multinomial(photons, shape)
     channels = rng.permutation(np.repeat(np.arange(len(shape)), rng.multinomial(photons.sum(), shape)))
     counts = counts.copy()
-    np.add.at(counts.reshape(-1), np.repeat(np.arange(len(counts)) * len(shape), photons) + channels, 1)
+    np.add.at(
+        counts.reshape(-1),
+        np.repeat(np.arange(len(counts)) * len(shape), photons) + channels,
+        counts.dtype.type(1),
+    )
     return counts
 
 
