@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import singledispatchmethod
 
 import numpy as np
 
@@ -28,6 +29,7 @@ class Window:
             )
         return cls(start, stop, settings.fold_top and stop < n_channels)
 
+    @singledispatchmethod
     def to_bins(self, counts: np.ndarray) -> np.ndarray:
         bins = counts[:, self.start : self.stop]
         if not self.fold_top:

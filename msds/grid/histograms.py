@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import singledispatch
+
 import numba
 import numpy as np
 
@@ -11,6 +13,7 @@ def count_type(largest: float) -> type:
     return np.int16 if largest < 2**15 else np.int32 if largest < 2**31 else np.int64
 
 
+@singledispatch
 def bin_records(counts: np.ndarray, cell: np.ndarray, n_cells: int) -> np.ndarray:
     """Cells × channels. A record whose cell is negative is left out."""
     placed = cell >= 0

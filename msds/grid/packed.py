@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import zlib
 from dataclasses import dataclass
+from functools import singledispatch
 
 import numpy as np
 
@@ -30,16 +31,7 @@ class PackedHistograms:
     @classmethod
     def pack(cls, histograms: np.ndarray, jobs: int | None = None) -> PackedHistograms:
         step = max(1, CHUNK_ENTRIES // histograms.shape[1])
-
-        def pack_chunk(start: int) -> tuple[bytes, np.ndarray, np.ndarray]:
-            rows = histograms[start : start + step]
-            narrow = rows.astype(np.min_scalar_type(int(rows.max())).newbyteorder("<"))
-            deflater = zlib.compressobj(1, strategy=zlib.Z_RLE)
-            data = deflater.compress(narrow.tobytes()) + deflater.flush()
-            return data, rows.sum(axis=1, dtype=np.int64), rows.sum(axis=0, dtype=np.int64)
-
-        packed = map_threads(pack_chunk, range(0, len(histograms), step), jobs, Progress(), "")
-        chunks, totals, overall = zip(*packed, strict=True)
+        chunks, totals, overall = zip(*pack_chunks(histograms, step, jobs), strict=True)
         return cls(chunks, step, np.concatenate(totals), np.sum(overall, axis=0))
 
     def rows(self, cells: np.ndarray) -> np.ndarray:
@@ -66,3 +58,19 @@ class PackedHistograms:
             return np.frombuffer(data, f"<u{len(data) // entries}").reshape(shape)
         except (zlib.error, TypeError, ValueError) as error:
             raise InputError("the model's raw counts are damaged") from error
+
+
+@singledispatch
+def pack_chunks(
+    histograms: np.ndarray, step: int, jobs: int | None
+) -> list[tuple[bytes, np.ndarray, np.ndarray]]:
+    """Each run of `step` rows, deflated, with the sums of its rows and of its columns."""
+
+    def pack_chunk(start: int) -> tuple[bytes, np.ndarray, np.ndarray]:
+        rows = histograms[start : start + step]
+        narrow = rows.astype(np.min_scalar_type(int(rows.max())).newbyteorder("<"))
+        deflater = zlib.compressobj(1, strategy=zlib.Z_RLE)
+        data = deflater.compress(narrow.tobytes()) + deflater.flush()
+        return data, rows.sum(axis=1, dtype=np.int64), rows.sum(axis=0, dtype=np.int64)
+
+    return map_threads(pack_chunk, range(0, len(histograms), step), jobs, Progress(), "")

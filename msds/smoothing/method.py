@@ -17,9 +17,9 @@ Refit = Callable[[Sites, Progress], Field]
 class Estimate:
     """A method's answer.
 
-    `refit` fits other counts on the same graph with the choices already made, which is how thresholds and bands
-    get fits that have not seen some records. A background keeps it, so it should not hold on to the counts.
-    `retune` answers for another depth or criterion with no new solve, or gives None where it cannot.
+    `refit` fits other counts on the same graph with the choices already made, which is how thresholds and
+    bands get fits that have not seen some records. A background keeps it, so it should not hold on to the
+    counts. `retune` answers for another depth or criterion with no new solve, or gives None where it cannot.
     `notes` say in plain words what was chosen.
     """
 
@@ -34,7 +34,8 @@ class Estimate:
 class Method:
     """`controls` names the settings that it heeds, and `criteria` those it can choose by, its default first.
 
-    A slow method has `seconds`, which estimates a run before it starts.
+    A slow method has `seconds`, which estimates a run before it starts. A method that works `by_nodes` reads
+    the counts only through `map_nodes` and their sums, so on a cluster no machine need hold them all.
     """
 
     name: str
@@ -44,3 +45,4 @@ class Method:
     controls: tuple[str, ...] = ()
     criteria: tuple[str, ...] = ()
     seconds: Callable[[Sites, Settings], float] | None = None
+    by_nodes: bool = False

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import InputError
+from ..files import StrPath
 
 CRITERIA = ("bic", "aic", "aicc", "cv")
 SOLVERS = ("cuts", "admm")
@@ -35,6 +36,7 @@ class Settings:
     # These change how the work is done, never its result, and are not stored.
     jobs: int | None = field(default=None, compare=False)
     tunable: bool = field(default=False, compare=False)
+    checkpoint: StrPath | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         for name, low in (("depth", 0), ("rank", 0), ("order", 0), ("draws", 10), ("seed", 0), ("jobs", 1)):

@@ -64,10 +64,12 @@ class Sites:
     def with_counts(self, counts: np.ndarray) -> Sites:
         return Sites(counts, self.graph, seed=self.seed + 1)
 
+    def held_out(self, k: int) -> np.ndarray:
+        return self._thinned(k) if self.fold_counts is None else self.fold_counts(k)
+
     def fold(self, k: int) -> tuple[Sites, np.ndarray]:
         """The training sites and the held-out counts."""
-        held_out = self._thinned(k) if self.fold_counts is None else self.fold_counts(k)
-        held_out = held_out.astype(self.counts.dtype, copy=False)
+        held_out = self.held_out(k).astype(self.counts.dtype, copy=False)
         return self.with_counts(self.counts - held_out), held_out
 
     def folds(self) -> Iterator[tuple[Sites, np.ndarray]]:

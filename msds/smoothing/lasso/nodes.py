@@ -1,4 +1,4 @@
-"""Smoothing the nodes of the tree: the unit of work that threads, checkpoints and clusters share out."""
+"""The fused lasso at each node of the tree."""
 
 from __future__ import annotations
 
@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...parallel import map_threads, thread_count
 from ...progress import Progress
-from ...tree.split import Splitter
+from ...tree.tree import dyadic_tree
+from ..checkpoints import NodeResult
 from ..fields import Runs
 from ..graph import Graph
+from ..node_work import NodeCounts, map_nodes
+from ..settings import Settings
 from ..sites import Sites
 from ..solvers.admm import AdmmSolver
 from ..solvers.cuts import CutSolver, Plateaus
@@ -49,6 +51,10 @@ class NodeSmoother:
         graph.arcs  # noqa: B018  (built once, before the threads ask for it)
         clusters = build_clusters(graph) if shortcuts and graph.n_sites >= SCREEN_FROM else None
         return cls(graph, n_visited, decompose(graph) if solver == "admm" else None, clusters)
+
+    @property
+    def identity(self) -> tuple:
+        return self.graph, self.n_visited, self.trails is None, self.clusters is None
 
     def path(self, y: np.ndarray, m: np.ndarray, split: float) -> NodePath:
         if self.trails is not None:
@@ -109,25 +115,32 @@ def smooth_nodes(
     sites: Sites,
     n_nodes: int,
     rule: tuple[str, ...] | np.ndarray,
-    jobs: int | None,
+    settings: Settings,
     progress: Progress,
 ) -> list[tuple[Choice, ...]]:
-    """For each of the first nodes, a choice for each criterion in `rule`; or, given each node's λ, that one fit."""
-    splitter = Splitter(sites.counts)
-    splits = splitter.tree.splits(sites.mean)
+    """For each of the first nodes, a choice by each criterion in `rule`; or, given each one's λ, that fit."""
+    splits = dyadic_tree(sites.n_bins).splits(sites.mean)
+    nodes = [node for node in range(n_nodes) if isinstance(rule, tuple) or rule[node] < math.inf]
+    work = partial(_smooth_node, smoother, splits, rule)
+    done = map_nodes(work, [sites.counts], nodes, settings, progress, "Smoothing the nodes")
+    choices = {
+        node: tuple(Choice(flat[at], flat[at + 1 : at + 3]) for at in range(0, len(flat), 3))
+        for node, flat in zip(nodes, done, strict=True)
+    }
+    return [choices.get(node) or (Choice(math.inf, flat_runs(splits[node])),) for node in range(n_nodes)]
 
-    def smooth_one(node: int) -> tuple[Choice, ...]:
-        progress.check()
-        if isinstance(rule, tuple):
-            return smoother.choose(*splitter.counts(node), splits[node], rule)
-        if rule[node] == math.inf:
-            return (Choice(math.inf, flat_runs(splits[node])),)
-        return (Choice(rule[node], smoother.path(*splitter.counts(node), splits[node]).at(rule[node]).runs),)
 
-    # The root's end comes first: its nodes have the most counts, and take longest.
-    size = int(np.clip(min(20_000 / len(sites), n_nodes / (8 * thread_count(jobs))), 1, 32))
-    batches = [range(start, min(start + size, n_nodes)) for start in range(0, n_nodes, size)]
-    done = map_threads(
-        lambda batch: [*map(smooth_one, batch)], batches, jobs, progress, "Smoothing the nodes"
+def _smooth_node(
+    smoother: NodeSmoother,
+    splits: np.ndarray,
+    rule: tuple[str, ...] | np.ndarray,
+    node: int,
+    counts: list[NodeCounts],
+    _: Progress,
+) -> NodeResult:
+    """The λ, the starts and the values of each choice in turn."""
+    if not isinstance(rule, tuple):
+        return rule[node], *smoother.path(*counts[0], splits[node]).at(rule[node]).runs
+    return tuple(
+        item for lam, runs in smoother.choose(*counts[0], splits[node], rule) for item in (lam, *runs)
     )
-    return [choices for batch in done for choices in batch]

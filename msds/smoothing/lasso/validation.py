@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numba
 import numpy as np
 
-from ...parallel import map_threads
 from ...progress import Progress
-from ...tree.split import Splitter
+from ...tree.tree import dyadic_tree
+from ..node_work import NodeCounts, map_nodes
+from ..settings import Settings
 from ..sites import Sites
 from .criteria import FLAT, MULTIPLES, search
 from .nodes import NodeSmoother
@@ -20,34 +22,24 @@ _MARGIN = 12.0
 
 
 def validate(
-    smoother: NodeSmoother, sites: Sites, depth: int | None, jobs: int | None, progress: Progress
+    smoother: NodeSmoother, sites: Sites, settings: Settings, progress: Progress
 ) -> tuple[np.ndarray, int]:
-    """The λ of each node down to `depth`; and that depth, which is chosen too when it is None."""
-    whole = Splitter(sites.counts)
-    held_out = [Splitter(counts) for _, counts in sites.folds()]
-    splits = whole.tree.splits(sites.mean)
-
-    def choose(node: int) -> tuple[float, float]:
-        progress.check()
-        return _choose(smoother, whole.counts(node), [fold.counts(node) for fold in held_out], splits[node])
-
-    nodes = range(whole.tree.nodes_above(depth))
-    lams, gains = np.reshape(
-        map_threads(choose, nodes, jobs, progress, "Trying λ on held-out records"), (-1, 2)
-    ).T
+    """The λ of each node down to the depth in `settings`; and that depth, which is chosen too if it is None."""
+    tree, depth = dyadic_tree(sites.n_bins), settings.depth
+    tables = [sites.counts, *map(sites.held_out, range(sites.n_folds))]
+    work, nodes = partial(_choose, smoother, tree.splits(sites.mean)), range(tree.nodes_above(depth))
+    chosen = map_nodes(work, tables, nodes, settings, progress, "Trying λ on held-out records")
+    lams, gains = np.array(chosen).reshape(-1, 2).T
     if depth is None:
-        depth = int(np.argmax(np.append(0, np.cumsum(np.bincount(whole.tree.level, gains)))))
-    return lams[: whole.tree.nodes_above(depth)], depth
+        depth = int(np.argmax(np.append(0, np.cumsum(np.bincount(tree.level, gains)))))
+    return lams[: tree.nodes_above(depth)], depth
 
 
 def _choose(
-    smoother: NodeSmoother,
-    counts: tuple[np.ndarray, np.ndarray],
-    folds: list[tuple[np.ndarray, np.ndarray]],
-    split: float,
+    smoother: NodeSmoother, splits: np.ndarray, node: int, counts: list[NodeCounts], _: Progress
 ) -> tuple[float, float]:
     """The best λ, and what such a choice gains on a fold that had no say in it."""
-    y, m = counts
+    ((y, m), *folds), split = counts, splits[node]
     whole = smoother.path(y, m, split)
     paths = []
     for held_y, held_m in folds:

@@ -32,12 +32,12 @@ def _run(sites: Sites, settings: Settings, progress: Progress) -> Estimate:
     if settings.lam is not None:
         rule = np.full(n_nodes, settings.lam)
     elif criterion == "cv":
-        rule, depth = validate(smoother, sites, settings.depth, settings.jobs, progress.part(0, 0.9))
+        rule, depth = validate(smoother, sites, settings, progress.part(0, 0.9))
         n_nodes, progress = len(rule), progress.part(0.9, 1)
         notes = (f"Held-out records chose a tree of depth {depth}.",) if settings.depth is None else ()
     else:
         rule = PATH_CRITERIA if settings.tunable and len(sites) * n_nodes <= _TUNABLE_UP_TO else (criterion,)
-    done = smooth_nodes(smoother, sites, n_nodes, rule, settings.jobs, progress)
+    done = smooth_nodes(smoother, sites, n_nodes, rule, settings, progress)
     names = rule if isinstance(rule, tuple) else (criterion,)
     choices: Choices = {name: [node[index] for node in done] for index, name in enumerate(names)}
     estimate = estimate_from(smoother, choices, sites.mean, settings, n_nodes)
@@ -61,16 +61,16 @@ def estimate_from(
 
     return Estimate(
         TreeField.from_runs([choice.runs for choice in chosen], mean),
-        partial(_refit, smoother, np.array([choice.lam for choice in chosen]), settings.jobs),
+        partial(_refit, smoother, np.array([choice.lam for choice in chosen]), settings),
         notes=(f"{varying:,} of the tree's {len(chosen):,} splits vary over the map.",),
         retune=retune,
     )
 
 
 def _refit(
-    smoother: NodeSmoother, lams: np.ndarray, jobs: int | None, sites: Sites, progress: Progress
+    smoother: NodeSmoother, lams: np.ndarray, settings: Settings, sites: Sites, progress: Progress
 ) -> Field:
-    done = smooth_nodes(smoother, sites, len(lams), lams, jobs, progress)
+    done = smooth_nodes(smoother, sites, len(lams), lams, settings, progress)
     return TreeField.from_runs([choice.runs for (choice,) in done], sites.mean)
 
 
@@ -81,4 +81,5 @@ METHOD = Method(
     _run,
     controls=("depth", "criterion", "lam", "solver"),
     criteria=(*PATH_CRITERIA, "cv"),
+    by_nodes=True,
 )

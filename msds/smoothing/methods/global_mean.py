@@ -17,4 +17,6 @@ def _run(sites: Sites, settings: Settings, progress: Progress) -> Estimate:
     return Estimate(_fit(sites, progress), _fit)
 
 
-METHOD = Method("global", "One global spectrum", "The same spectrum everywhere: all counts added up.", _run)
+METHOD = Method(
+    "global", "One global spectrum", "The same spectrum everywhere: all counts added up.", _run, by_nodes=True
+)
