@@ -32,9 +32,9 @@ class Plan:
     def of(cls, options: Options) -> Plan:
         if not options.quick:
             return cls(options.seed, options.jobs, options.size or 50)
-        size = options.size or 10
+        size = options.size or 8
         return cls(
-            options.seed, options.jobs, size, bins=128, samples=(10, 100), depth=3, draws=40,
+            options.seed, options.jobs, size, bins=128, samples=(10, 100), depth=4, draws=40,
             example_size=16, example_repeats=1, timed_size=size, timed_draws=500,
         )  # fmt: skip
 

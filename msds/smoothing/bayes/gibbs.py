@@ -20,6 +20,7 @@ from .prior import Layout, Prior
 LEVEL_DEVIATION = 10.0
 # No difference is held more stiffly than this many times the data's weight, which rounding would then swamp.
 _MAX_STIFFNESS = 1e11
+_NO_SMOOTHING = 1e-12
 
 
 class Chain:
@@ -44,7 +45,7 @@ class Chain:
         random, layout = self._random, self._prior.layout
         tilt = np.clip(self.psi[self._counted], -50, 50)
         self._h[self._counted] = random_polyagamma(self._m, tilt, random_state=random, disable_checks=True)
-        if self._prior.heavy_tails:
+        if self._prior.heavy_tails and lam > _NO_SMOOTHING:
             stiffness = _gamma_lasso_stiffness(layout, self.psi, lam, random)
         else:
             stiffness = np.full(len(self._ceiling), lam * lam)
