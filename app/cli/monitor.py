@@ -35,11 +35,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--false-alarms-per-hour", type=float, default=1.0, metavar="X", help="for all detectors together (1)"
     )
-    add_detectors_option(parser, "nuclide,sequential-ks,gross")
     add("--source", action="append", default=[], metavar="FILE", help="a measured spectrum to look for too")
     add("--alarm-log", metavar="FILE", help="add the alarms to this file, and tell none that it has already")
     add("--json", action="store_true", help="print one JSON object a line, for each alarm")
     add_read_options(parser)
+    add_detectors_option(parser, "nuclide,sequential-ks,gross")
 
 
 def run(args: argparse.Namespace) -> None:

@@ -37,7 +37,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="what your detector counts from a known source, for activities (the paper's: 0.000844 630 0.05)",
     )
     add("--seconds", type=float, default=20.0, metavar="T", help="the time spent near the source (20)")
-    add_detectors_option(parser, "all but sequential-ks")
     add(
         "--false-positive", type=float, default=0.01, metavar="P", help="where probabilities are given (0.01)"
     )
@@ -45,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print one JSON object, with the curves")
     add_fit_options(parser)
     add_read_options(parser)
+    add_detectors_option(parser, "all but sequential-ks")
 
 
 def run(args: argparse.Namespace) -> None:

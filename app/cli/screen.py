@@ -18,17 +18,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="M",
         help="the cell size in metres: passes about this close are of one source (default: from the survey)",
     )
+    parser.add_argument("--alarm-log", metavar="FILE", help="also add the sources to this alarm log")
     parser.add_argument("--json", action="store_true", help="print one JSON object a line, for each source")
     add_read_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
+    from msds.detection.alarm_log import AlarmLog
     from msds.detection.screening import screen
 
     with progress_bar() as progress:
         survey = read_survey(args, progress.part(0, 0.6))
         screening = screen(survey, args.cell, progress=progress.part(0.6, 1))
     warn(screening.notes)
+    if args.alarm_log:
+        with AlarmLog(args.alarm_log) as alarm_log:
+            warn(alarm_log.warnings)
+            for finding in screening.findings:
+                alarm_log.record(finding)
     for finding in screening.findings:
         print(json.dumps(finding.as_json()) if args.json else finding.describe())
     found = f"{len(screening.findings)} source(s)" if screening.findings else "No source"

@@ -28,7 +28,7 @@ class AlarmLog:
     def __init__(self, path: StrPath) -> None:
         self.path = Path(path)
         self._lock = threading.Lock()
-        self.alarms, self.warnings = _read(self.path) if self.path.exists() else ({}, [])
+        self.alarms, self.warnings = read_alarm_log(self.path) if self.path.exists() else ({}, [])
         try:
             self._file = self.path.open("ab+", buffering=0)
             size = self._file.seek(0, os.SEEK_END)
@@ -84,14 +84,15 @@ class AlarmLog:
 
 def read_alarms(path: StrPath) -> list[Alarm]:
     """The alarms of an alarm log in the order they were raised, with their acknowledgements."""
-    return list(_read(Path(path))[0].values())
+    return list(read_alarm_log(path)[0].values())
 
 
-def _read(path: Path) -> tuple[dict[str, Alarm], list[str]]:
+def read_alarm_log(path: StrPath) -> tuple[dict[str, Alarm], list[str]]:
+    """The alarms by id, and a warning for each line that could not be read."""
     alarms: dict[str, Alarm] = {}
     warnings = []
     try:
-        with path.open("rb") as file:
+        with open(path, "rb") as file:
             _check_header(file.readline(1000), path)
             for number, line in enumerate(file, 2):
                 try:
@@ -104,7 +105,7 @@ def _read(path: Path) -> tuple[dict[str, Alarm], list[str]]:
     return alarms, warnings
 
 
-def _check_header(line: bytes, path: Path) -> None:
+def _check_header(line: bytes, path: StrPath) -> None:
     if _HEADER.startswith(line):
         return
     try:
