@@ -19,7 +19,7 @@ from ..grid.placement import place
 from ..progress import Progress
 from ..smoothing.fields import Field
 from ..smoothing.graph import Graph
-from ..smoothing.method import Estimate, Refit
+from ..smoothing.method import Estimate, Refit, Run
 from ..smoothing.methods import get_method, unheeded
 from ..smoothing.settings import Settings
 from ..smoothing.sites import Sites, block_folds
@@ -69,7 +69,8 @@ def fit(
     return fit_survey(survey, settings, progress or Progress()).background
 
 
-def fit_survey(survey: Survey, settings: Settings, progress: Progress) -> Fit:
+def fit_survey(survey: Survey, settings: Settings, progress: Progress, run: Run | None = None) -> Fit:
+    """`run` takes the place of the method's own, where a cluster has the counts."""
     method = get_method(settings.method)
     window = Window.of(settings, survey.n_channels)
     progress.update(0, "Laying the grid")
@@ -78,7 +79,7 @@ def fit_survey(survey: Survey, settings: Settings, progress: Progress) -> Fit:
     settings = settings.replace(cell_size=grid.cell_size)
     histograms = bin_records(survey.counts, cell, len(grid))
     sites = survey_sites(survey, cell, grid_graph(grid), histograms, settings)
-    estimate = method.run(sites, settings, progress.part(0.05, 0.95))
+    estimate = (run or method.run)(sites, settings, progress.part(0.05, 0.95))
     progress.update(0.95, "Putting the background together")
     packed, held_out, placed = (
         PackedHistograms.pack(histograms, settings.jobs),

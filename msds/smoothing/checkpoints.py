@@ -29,6 +29,7 @@ from .graph import Graph
 VERSION = 1
 # A fit that is over sooner than this writes nothing.
 EVERY_SECONDS = 10.0
+_FILES = f"checkpoint-{'[0-9a-f]' * 24}-*.npz"
 
 NodeResult = tuple[Any, ...]
 
@@ -43,7 +44,7 @@ class Checkpoints:
         self._unsaved: list[int] = []
         self._lock, self._saved_at = threading.Lock(), time.monotonic()
         self.results: dict[int, NodeResult] = {}
-        if self._folder is not None and any(self._folder.glob("checkpoint-*.npz")):
+        if self._folder is not None and has_checkpoints(self._folder):
             for path in sorted(self._folder.glob(f"checkpoint-{self._key}-*.npz")):
                 self.results |= read_checkpoint(path)
 
@@ -92,6 +93,10 @@ def read_checkpoint(path: Path) -> dict[int, NodeResult]:
     raise InputError("is a checkpoint from a newer msds. Upgrade msds, or delete it.", path)
 
 
+def has_checkpoints(folder: StrPath) -> bool:
+    return any(Path(folder).glob(_FILES))
+
+
 def make_folder(folder: StrPath) -> None:
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
@@ -102,7 +107,7 @@ def make_folder(folder: StrPath) -> None:
 def remove_checkpoints(folder: StrPath) -> None:
     """And the folder, unless something else is in it."""
     with contextlib.suppress(OSError):
-        for path in (*Path(folder).glob("checkpoint-*-*.npz"), *Path(folder).glob(".*.partial.npz")):
+        for path in (*Path(folder).glob(_FILES), *Path(folder).glob(".*.partial.npz")):
             path.unlink()
         Path(folder).rmdir()
 

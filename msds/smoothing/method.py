@@ -11,6 +11,7 @@ from .settings import Settings
 from .sites import Sites
 
 Refit = Callable[[Sites, Progress], Field]
+Run = Callable[[Sites, Settings, Progress], "Estimate"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ class Method:
     name: str
     title: str
     summary: str
-    run: Callable[[Sites, Settings, Progress], Estimate]
+    run: Run
     controls: tuple[str, ...] = ()
     criteria: tuple[str, ...] = ()
     seconds: Callable[[Sites, Settings], float] | None = None
