@@ -15,6 +15,7 @@ from ..smoothing.bayes.field import PosteriorField
 from ..smoothing.fields import blocks
 from ..smoothing.method import Refit
 from .bootstrap import Resample, resample_fits
+from .misfit import Misfit
 
 RESAMPLES = 30
 _BAND_DRAWS = 500
@@ -29,24 +30,25 @@ class Uncertainty(ABC):
 
     def __init__(self, background: Background) -> None:
         self._background = background
+        self._layer = np.zeros(len(background.grid))
 
     def band(self, cell: int, level: float = 0.9, group: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """The low and the high end of each channel's share of a cell's spectrum.
 
         With `group`, of the share in each run of that many channels. Adding up the ends would be too wide.
         """
-        n_cells, n_channels = len(self._background.grid), self._background.n_channels
+        n_cells = len(self._background.grid)
         if not isinstance(cell, numbers.Integral) or not 0 <= cell < n_cells:
             raise InputError(f"cells are numbered 0 to {n_cells - 1}, so there is no cell {cell!r}")
         check_band(level, group)
-        return self._band(int(cell), level, np.arange(0, n_channels, group))
+        return self._band(int(cell), level, int(group))
 
-    @abstractmethod
     def layer(self) -> np.ndarray:
         """For each cell, the KS distance by which its fitted spectrum is typically off."""
+        return self._layer.copy()
 
     @abstractmethod
-    def _band(self, cell: int, level: float, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
+    def _band(self, cell: int, level: float, group: int) -> tuple[np.ndarray, np.ndarray]: ...
 
 
 def check_band(level: float, group: int) -> None:
@@ -80,7 +82,6 @@ class _Credible(Uncertainty):
     def __init__(self, background: Background, field: PosteriorField, seed: int, progress: Progress) -> None:
         super().__init__(background)
         self._field, self._seed = field, seed
-        self._layer = np.empty(len(background.grid))
         random = np.random.default_rng(seed)
         for cell in range(len(self._layer)):
             if cell % 100 == 0:
@@ -90,47 +91,43 @@ class _Credible(Uncertainty):
         end = None if background.window.fold_top else background.window.stop
         self._layer *= background.global_spectrum[background.window.start : end].sum()
 
-    def layer(self) -> np.ndarray:
-        return self._layer.copy()
-
-    def _band(self, cell: int, level: float, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _band(self, cell: int, level: float, group: int) -> tuple[np.ndarray, np.ndarray]:
         background, random = self._background, np.random.default_rng([self._seed, cell])
         draws = self._field.draws(cell, _BAND_DRAWS, random)
         if draws.shape[1] < background.n_channels:
             means = random.dirichlet(background.overall + 0.5, len(draws)) + 1e-300
             draws = np.concatenate(list(map(background.window.to_channels, draws[:, None], means)))
-        low, high = np.quantile(np.add.reduceat(draws, starts, axis=1), [0.5 - level / 2, 0.5 + level / 2], 0)
+        shares = np.add.reduceat(draws, np.arange(0, background.n_channels, group), axis=1)
+        low, high = np.quantile(shares, [0.5 - level / 2, 0.5 + level / 2], axis=0)
         return low, high
 
 
 class _Bootstrap(Uncertainty):
     kind = "bootstrap band"
     note = (
-        "From refits on resampled blocks of records. It shows how much the fit would change with another "
-        "survey, and leaves out detail that the smoothing has flattened."
+        "From refits on resampled blocks of records, widened by the detail that the smoothing leaves over the "
+        "site as a whole. It can be too narrow at a small feature that the smoothing has flattened."
     )
 
     def __init__(self, background: Background, resamples: list[Resample], progress: Progress) -> None:
         super().__init__(background)
-        self._resamples = resamples
-        self._layer = np.zeros(len(background.grid))
+        self._resamples, self._misfit = resamples, Misfit(background)
         for cells in blocks(len(self._layer), background.n_channels):
             fitted = background.spectra(cells)
             for resample in resamples:
                 progress.update(cells[0] / len(self._layer), "Comparing the refits")
                 self._layer[cells] += _ks(resample.spectra(cells) - fitted) / len(resamples)
+        self._layer = np.hypot(self._layer, self._misfit.ks_distance())
 
-    def layer(self) -> np.ndarray:
-        return self._layer.copy()
-
-    def _band(self, cell: int, level: float, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _band(self, cell: int, level: float, group: int) -> tuple[np.ndarray, np.ndarray]:
         # So few refits cannot give a tail's quantile, but they do give a spread.
-        cells = np.array([cell])
+        cells, starts = np.array([cell]), np.arange(0, self._background.n_channels, group)
         spectra = np.concatenate([fit.spectra(cells) for fit in (self._background, *self._resamples)])
         shares = np.add.reduceat(spectra, starts, axis=1)
         spread = np.sqrt(np.mean(np.log(shares[1:] / shares[0]) ** 2, axis=0))
         # No resample has a count where the survey had none, but the fit is far from certain there.
         spread[(np.add.reduceat(self._background.overall, starts) == 0) & (spread < 0.05)] = 1.0
+        spread = np.sqrt(spread**2 + self._misfit.relative_variance(group))
         factor = np.exp(stdtrit(len(self._resamples), 0.5 + level / 2) * spread)
         return shares[0] / factor, np.minimum(shares[0] * factor, 1.0)
 

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from msds_app.cli.main import main
-from scipy import stats
 
 import msds
 from msds.background import held_out
 from msds.fitting.bands import uncertainty_with
+from msds.fitting.bootstrap import resample_fits
 from msds.fitting.fit import fit_survey
+from msds.fitting.misfit import Misfit
 from msds.smoothing.settings import Settings
 
 EXAMPLE = Path(__file__).parents[2] / "data" / "example.csv"
@@ -43,28 +44,45 @@ def posterior(flight):
     return msds.fit(with_counts(flight, counts), 50, "car", draws=200, keep_sources=True), truth
 
 
-def relative_error(background, bands):
-    """The standard error that a band stands for, over that of a multinomial."""
-    low, high = bands.band(0)
-    binomial = np.sqrt(SHAPE * (1 - SHAPE) / background.totals.sum())
-    return np.mean((high - low) / (2 * stats.norm.ppf(0.95)) / binomial)
+def relative_error(background):
+    """The spread of the refits, over that of a multinomial."""
+    refits = [
+        fit.spectra(np.array([0]))[0] for fit in resample_fits(background, None, 30, 0, msds.Progress())
+    ]
+    return np.mean(np.std(refits, axis=0) / np.sqrt(SHAPE * (1 - SHAPE) / background.totals.sum()))
 
 
 def test_the_bootstrap_of_the_global_spectrum_has_the_multinomial_error(plain):
     background = msds.fit(plain, 50, "global")
-    assert relative_error(background, msds.uncertainty(background)) == pytest.approx(1, abs=0.2)
+    assert relative_error(background) == pytest.approx(1, abs=0.2)
 
 
 def test_records_that_the_model_did_not_keep_are_resampled_too(plain, monkeypatch):
     monkeypatch.setattr(held_out, "MAX_RECORDS", 150)
     background = msds.fit(plain, 50, "global")
     assert 0 < len(background.held_out) < 300
-    assert relative_error(background, msds.uncertainty(background)) == pytest.approx(1, abs=0.2)
+    assert relative_error(background) == pytest.approx(1, abs=0.2)
 
 
 def test_records_that_are_alike_widen_the_band(plain):
     background = msds.fit(with_counts(plain, np.repeat(plain.counts[::5], 5, axis=0)), 50, "global")
-    assert relative_error(background, msds.uncertainty(background)) == pytest.approx(np.sqrt(5), rel=0.2)
+    assert relative_error(background) == pytest.approx(np.sqrt(5), rel=0.2)
+
+
+@pytest.mark.parametrize("scatter", [0, 0.1])
+def test_bootstrap_bands_allow_for_what_the_fit_flattened(flight, scatter):
+    grid, random = msds.fit(flight, 30, "global").grid, np.random.default_rng(2)
+    truth = SHAPE * np.exp(scatter * random.normal(size=(len(grid), 8)))
+    truth /= truth.sum(axis=1, keepdims=True)
+    counts = random.multinomial(1000, truth[grid.cell_at(flight.lat, flight.lon)])
+    background = msds.fit(with_counts(flight, counts), 30, "global")
+    actual = np.std(truth / SHAPE, axis=0)
+    np.testing.assert_allclose(np.sqrt(Misfit(background).relative_variance(1)), actual, atol=0.025)
+    bands = msds.uncertainty(background)
+    low, high = bands.band(0)
+    assert 0.85 < np.mean((low < truth) & (truth < high)) <= (0.95 if scatter else 1)
+    error = np.abs(np.cumsum(truth - background.spectra([0]), axis=1)).max(axis=1)
+    assert bands.layer()[0] == pytest.approx(error.mean(), rel=0.4, abs=0.003)
 
 
 def test_a_loaded_model_has_the_bootstrap_bands_of_its_fit(flight, tmp_path):

@@ -10,10 +10,11 @@ from scipy.special import expit, ndtr
 
 import msds
 from msds.smoothing.bayes.banded import column_starts, draw_normal, factorise
-from msds.smoothing.bayes.field import SCORES
+from msds.smoothing.bayes.field import SCORES, PosteriorField
 from msds.smoothing.bayes.gibbs import LEVEL_DEVIATION
 from msds.smoothing.bayes.node import NodeSampler, split_r_hat
 from msds.smoothing.bayes.prior import Prior, difference_matrix
+from msds.smoothing.fields import TreeField
 from msds.smoothing.graph import Graph
 from msds.smoothing.methods import get_method
 from msds.smoothing.settings import Settings
@@ -167,6 +168,18 @@ def test_a_site_with_no_counts_and_no_neighbours_gets_the_overall_spectrum():
 def test_a_flat_node_has_the_beta_posterior():
     posterior = sampler(Prior(Graph(2, [[0, 1]]), 0, True), [0, 0], [3, 4]).posterior(10)
     np.testing.assert_allclose(expit(posterior.quantiles[1]), stats.beta(0.5, 7.5).ppf(ndtr(SCORES)))
+
+
+def test_a_stored_posterior_keeps_its_meaning():
+    # One site and three bins. Only the root, which parts the first two from the last, was sampled.
+    mean = TreeField(np.array([0, 1, 2]), np.array([0, 0]), np.array([0.72, 0.25]))
+    normal_quantiles = np.array([[[-0.2, 0.2, 0.6, 1.0, 1.4, 1.8, 2.2]]])
+    field = PosteriorField(mean, normal_quantiles, np.array([1000, 3000, 1500]))
+    draws = field.draws(0, 2000, np.random.default_rng(0))
+    assert stats.kstest(np.log(1 / draws[:, 2] - 1), stats.norm(1, 0.5).cdf).statistic < 0.005
+    assert stats.kstest(draws[:, 0] / (1 - draws[:, 2]), stats.beta(1000.5, 3000.5).cdf).pvalue > 0.01
+    with pytest.raises(ValueError, match="do not fit"):
+        PosteriorField(mean, normal_quantiles[..., 1:], field.overall)
 
 
 def test_the_time_estimate_grows_with_the_work_and_a_city_is_refused():
