@@ -11,6 +11,7 @@ from ..settings import Settings
 _MODULES = (
     "auto",
     "gfl",
+    "pooled",
     "trend_filter",
     "car",
     "global_mean",

@@ -1,0 +1,1 @@
+"""The parts of the pooled method: directions, their smoothing along energy, and their scores over the map."""
