@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from msds.errors import InputError
 from msds.files import refuse_overwriting
 
-from .terminal import progress_bar
+from .terminal import progress_bar, warn
 
 if TYPE_CHECKING:
     from msds.background.background import Background
@@ -48,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help="a model file from `msds fit`")
     parser.add_argument("-o", "--output", required=True, metavar="FILE", help="the file to write")
     parser.add_argument("--at", nargs=2, type=float, metavar=("LAT", "LON"), help="the cell at this position")
-    parser.add_argument("--alarms", metavar="FILE", help="an alarm log from `msds monitor`")
+    parser.add_argument("--alarms", metavar="FILE", help="an --alarm-log of `msds monitor` or `msds screen`")
     parser.add_argument("--alarm", metavar="N", help="which of its alarms: its number from 1, or its id")
     parser.add_argument("--title", metavar="TEXT", help="a title, such as the site's name")
     results = parser.add_mutually_exclusive_group()
@@ -74,7 +74,8 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(missing, args.output)
     background = load(args.model)
     _spare_the_logs(args.output, background)
-    alarms = _read_alarms(args.alarms, background) if args.alarms else None
+    alarms, warnings = _read_alarms(args.alarms, background) if args.alarms else (None, [])
+    warn(warnings)
     with progress_bar() as progress:
         start = 0.7 if args.source else 0.0
         contents = Contents(
@@ -83,6 +84,7 @@ def run(args: argparse.Namespace) -> None:
             cell=_cell_at(background, *args.at) if args.at else None,
             alarm=_pick(alarms or [], args) if key == "alarm-n42" else None,
             title=args.title or "",
+            warnings=warnings,
             roc=read_roc(args.roc) if args.roc else _experiment(background, args, progress.part(0, start)),
         )
         chosen.write(args.output, contents, progress.part(start, 1))
@@ -131,15 +133,16 @@ def _cell_at(background: Background, lat: float, lon: float) -> int:
     return cell
 
 
-def _read_alarms(path: str, background: Background) -> list[Alarm]:
-    from msds.detection.alarm_log import read_alarms
+def _read_alarms(path: str, background: Background) -> tuple[list[Alarm], list[str]]:
+    from msds.detection.alarm_log import read_alarm_log
 
-    alarms = read_alarms(path)
+    by_id, warnings = read_alarm_log(path)
+    alarms = list(by_id.values())
     if any(len(alarm.observed) not in (0, background.n_channels) for alarm in alarms):
         raise InputError(
             f"holds alarms from another detector: the model has {background.n_channels:,} channels", path
         )
-    return alarms
+    return alarms, warnings
 
 
 def _pick(alarms: list[Alarm], args: argparse.Namespace) -> Alarm:

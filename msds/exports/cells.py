@@ -34,7 +34,7 @@ def cell_layers(contents: Contents, progress: Progress) -> list[Layer]:
     background, roc = contents.background, contents.roc
     layers = [
         Layer("count_rate", "Measured count rate", "counts/s", count_rate(background)),
-        Layer("live_time", "Time spent in the cell", "s", background.seconds),
+        Layer("live_time", "Time spent in the cell", "seconds", background.seconds),
         Layer("records", "Records", "", background.records),
         Layer("counts", "Counts", "", background.totals),
         *_fitted_layers(background, progress),

@@ -72,8 +72,9 @@ def curves_picture(
     if mark:
         axes.axvline(mark, color=_INK, lw=0.6, ls=":")
     else:
+        steps = [1, 2, 5] if axes.viewLim.x1 < 100 * axes.viewLim.x0 else [1, 3]
         axes.set_xticks(
-            [x for x in np.outer(10.0 ** np.arange(-3, 7), [1, 2, 5]).ravel() if axes.viewLim.containsx(x)]
+            [x for x in np.outer(10.0 ** np.arange(-3, 7), steps).ravel() if axes.viewLim.containsx(x)]
         )
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.grid(color="#e4e4e4", lw=0.5)

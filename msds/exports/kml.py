@@ -72,7 +72,8 @@ def _styles() -> str:
 
     colours = colormaps["viridis"](np.linspace(0, 1, _COLOURS), bytes=True)
     styles = [
-        f'<Style id="rate-{i}"><PolyStyle><color>c0{b:02x}{g:02x}{r:02x}</color><outline>0</outline></PolyStyle></Style>'
+        f'<Style id="rate-{i}"><PolyStyle><color>c0{b:02x}{g:02x}{r:02x}</color>'
+        "<outline>0</outline></PolyStyle></Style>"
         for i, (r, g, b, _) in enumerate(colours)
     ]
     styles.append(

@@ -52,7 +52,7 @@ def write_cell_n42(path: Path, contents: Contents, progress: Progress) -> None:
         ]
     else:
         remarks = [
-            "The cell has no counts of its own. This is its fitted spectrum, at the site's mean rate for an hour."
+            "The cell has no counts of its own. This is its fitted spectrum, for an hour at the mean rate."
         ]
         hour = 3600 * background.totals.sum() / background.seconds.sum()
         spectra = [_Spectrum(f"Cell {cell}, fitted", fitted * hour, 3600.0, True, lat, lon)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import time
 from collections.abc import Callable
 from functools import partial
@@ -33,6 +34,8 @@ def write_report(path: Path, contents: Contents, progress: Progress) -> None:
 
     background = contents.background
     layers = {layer.name: layer for layer in cell_layers(contents, progress.part(0, 0.3))}
+    dwell = layers["live_time"]
+    layers[dwell.name] = dataclasses.replace(dwell, values=np.where(dwell.values > 0, dwell.values, np.nan))
     alarms = _numbered_alarms(contents)
     performance = None if contents.roc is None else Performance.of(contents.roc)
     drawings = _drawings(contents, layers, alarms, performance)
@@ -55,6 +58,7 @@ def write_report(path: Path, contents: Contents, progress: Progress) -> None:
         overview=_overview(background),
         settings=_settings(background),
         layers=layers,
+        most_pins=_MOST_PINS,
         pictures=pictures,
         small_maps=[name for name in _SMALL_MAPS if name in pictures],
         alarms=None if contents.alarms is None else alarms,

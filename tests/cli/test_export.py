@@ -86,3 +86,10 @@ def test_a_mistake_is_named_and_changes_no_file(export, capsys, line, cause):
 def test_a_renamed_log_is_still_spared(export):
     Path("survey.csv").rename("map.csv")
     assert export("map.csv") == 2
+
+
+def test_a_damaged_line_of_the_alarm_log_is_reported(export, capsys):
+    with open("alarms.json", "a") as log:
+        log.write('{"event":"alarm","id":')
+    assert export("a.csv --alarms alarms.json") == 0
+    assert "line 3" in capsys.readouterr().err and len(pd.read_csv("a.csv")) == 1

@@ -43,7 +43,8 @@ def alarms(survey, background):
     )  # fmt: skip
     awkward = dataclasses.replace(
         ordinary, id="a2", time=math.nan, lat=math.nan, lon=math.nan, nuclide=None, also=(), mapped=False,
-        log="=1+1 <i>é\udcff.csv", note='-2 m; =SUM(A1)\n<b>"Zürich" & co</b>\x00', acknowledged=1754302000.0,
+        log="=1+1 <i>é\udcff.csv", note='-2 m; =SUM(A1)\n<b>"Zürich" & co</b>\x00',
+        acknowledged=1754302000.0,
     )  # fmt: skip
     return [ordinary, awkward]
 

@@ -42,9 +42,10 @@ def test_the_report_opens_offline_shows_text_as_text_and_prints(export, backgrou
     assert headings == ["Warnings", "Maps", "Alarms", "Detection performance", "Settings", "Inputs"]
     assert len(widths) == 13 and min(widths) > 500
     for expected in (
-        title, "<u>gain</u> drifts", "Short.", '<b>"Zürich" & co</b>', "Simulated data", f"msds {msds.__version__}",
-        "29.99932, -38.99902", "no fix", "Cs-137, also Co-60", "nasvd", background.logs[0].sha256,
-        f"{roc.curves['ks'].auc:.3f}",
+        title, "<u>gain</u> drifts", "Short.", '<b>"Zürich" & co</b>', "Simulated data",
+        f"msds {msds.__version__}",
+        "29.99932, -38.99902", "no fix", "Cs-137, also Co-60", "nasvd",
+        background.logs[0].sha256, f"{roc.curves['ks'].auc:.3f}",
     ):  # fmt: skip
         assert expected in text
     assert printed_width <= 680 and 3 <= len(re.findall(rb"/Type\s*/Page\b", pdf)) <= 6
