@@ -24,6 +24,7 @@ _HOMES = {
     "Survey": "survey.survey",
     "compare": "fitting.compare",
     "fit": "fitting.fit",
+    "fit_on_cluster": "fitting.cluster.fit",
     "fused_lasso": "smoothing.api",
     "load": "background.background",
     "read": "logs.reading",

@@ -13,6 +13,7 @@ from ...errors import InputError, MsdsError
 from ...progress import Progress
 
 try:
+    import dask.config
     import distributed
     from distributed import Future
 except ImportError as error:
@@ -20,7 +21,7 @@ except ImportError as error:
 
 CONNECT_SECONDS = 3
 WORKER_WAIT_SECONDS = 60.0
-_POLL_SECONDS = 0.25
+_LONGEST_PAUSE = 0.25
 
 
 class Cluster:
@@ -33,8 +34,12 @@ class Cluster:
     def threads(self) -> int:
         return sum(self._client.nthreads().values())
 
-    def submit(self, work: Callable[..., Any], *arguments: Any) -> Future:
-        return self._client.submit(work, *arguments, pure=False)
+    def submit(self, work: Callable[..., Any], *arguments: Any, priority: int = 0) -> Future:
+        return self._client.submit(work, *arguments, pure=False, priority=priority)
+
+    def share(self, value: Any) -> Future:
+        """Sent once, for many tasks. Unlike scattered data, it outlives the workers that hold it."""
+        return self.submit(_itself, value)
 
     def gather(
         self, futures: Sequence[Future], progress: Progress | None = None, step: str = ""
@@ -46,23 +51,31 @@ class Cluster:
         self, futures: Sequence[Future], progress: Progress, step: str
     ) -> Iterator[tuple[int, Any]]:
         """Each future's index and result."""
-        pending, had_workers = dict(enumerate(futures)), time.monotonic()
+        pending = dict(enumerate(futures))
         while pending:
-            progress.update(1 - len(pending) / len(futures), step)
-            try:
-                distributed.wait(list(pending.values()), _POLL_SECONDS, "FIRST_COMPLETED")
-            except TimeoutError:
-                if self.threads:
-                    had_workers = time.monotonic()
-                    continue
-                progress.update(1 - len(pending) / len(futures), "Waiting for a worker")
-                if time.monotonic() - had_workers > WORKER_WAIT_SECONDS:
-                    cause = f"the cluster has had no workers for {WORKER_WAIT_SECONDS:g} s"
-                    raise InputError(f"{cause}. Start one with: dask worker ADDRESS", self._address) from None
-                continue
-            had_workers = time.monotonic()
-            done = [index for index, future in pending.items() if future.done()]
+            done = self._wait(pending, progress, 1 - len(pending) / len(futures), step)
             yield from zip(done, self._client.gather([pending.pop(index) for index in done]), strict=True)
+
+    def _wait(self, pending: dict[int, Future], progress: Progress, fraction: float, step: str) -> list[int]:
+        """Until some are done. Dask's own wait cannot be cancelled, and would outlast the last worker."""
+        progress.update(fraction, step)
+        pause, had_workers = 0.002, time.monotonic()
+        while not (done := [index for index, future in pending.items() if future.done()]):
+            time.sleep(pause)
+            pause = min(1.5 * pause, _LONGEST_PAUSE)
+            if pause < _LONGEST_PAUSE or self.threads:
+                had_workers = time.monotonic()
+                progress.update(fraction, step)
+            elif time.monotonic() - had_workers < WORKER_WAIT_SECONDS:
+                progress.update(fraction, "Waiting for a worker")
+            else:
+                cause = f"the cluster has had no workers for {WORKER_WAIT_SECONDS:g} s"
+                raise InputError(f"{cause}. Start one with: dask worker ADDRESS", self._address)
+        return done
+
+
+def _itself(value: Any) -> Any:
+    return value
 
 
 @contextlib.contextmanager
@@ -82,7 +95,9 @@ def connect(address: str, progress: Progress) -> Iterator[Cluster]:
         ) from error
     try:
         _check_versions(client, address)
-        yield Cluster(client, address, progress)
+        # A city's graph is tens of megabytes, and is sent through the scheduler on purpose.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "100 GB"}):
+            yield Cluster(client, address, progress)
     except distributed.KilledWorker as error:
         raise MsdsError(
             f"{address}: several workers died on the same task, most likely for lack of memory. "

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -65,7 +65,7 @@ class _ClusterReading(_Reading):
                 if isinstance(one.content, Log):
                     piece = cluster.submit(_counts, file, index, one.info.sha256)
                     counts = RemoteCounts(cluster, [piece], [len(known[1])], len(known[0]), known)
-                    one.content.counts = cast(np.ndarray, counts)
+                    one.content.counts = counts
                 parsed.append(one)
         return parsed
 

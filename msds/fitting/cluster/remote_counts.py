@@ -1,7 +1,8 @@
 """A table of counts whose rows are held by the workers.
 
 It stands in for the array in a `Survey` or in `Sites`, so that the very code that checks logs and fits on one
-machine runs on a cluster too. The few functions that need all the counts are registered for it here.
+machine runs on a cluster too. The few functions that need all the counts are registered for it in this
+package.
 """
 
 from __future__ import annotations
@@ -17,6 +18,8 @@ from ...survey.rebin import rebin_counts
 from .connection import Cluster, Future
 
 _NEARBY_ROWS = 256
+# Lets a type checker accept it wherever an array is wanted.
+_StandIn: Any = object
 Sums = tuple[np.ndarray, np.ndarray]
 
 
@@ -25,7 +28,7 @@ def sums(counts: np.ndarray) -> Sums:
     return counts.sum(axis=0, dtype=np.int64), counts.sum(axis=1, dtype=np.int64)
 
 
-class RemoteCounts:
+class RemoteCounts(_StandIn):
     """`pieces` are runs of rows, `lengths` long. Only `np.asarray` and a single index bring counts here."""
 
     ndim = 2
@@ -42,7 +45,7 @@ class RemoteCounts:
         self.shape = int(self.lengths.sum()), n_columns
         self.size = self.shape[0] * n_columns
         self._sums = known_sums
-        self._nearby = -1, np.empty(0)
+        self._nearby: tuple[int, np.ndarray] = -1, np.empty(0)
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -55,24 +58,35 @@ class RemoteCounts:
         for piece, start, length in zip(self.pieces, self.starts, self.lengths, strict=True):
             yield piece, slice(start, start + length)
 
-    def sum(self, axis: int, dtype: type = np.int64) -> np.ndarray:
+    def sum(self, axis: int, dtype: type = np.int64, where: np.ndarray | None = None) -> np.ndarray:
+        """`where` is a column, which picks the rows to add up."""
+        if where is not None:
+            return self[where[:, 0]].sum(axis, dtype)
         if self._sums is None:
-            parts = self.cluster.gather([self.cluster.submit(sums, piece) for piece in self.pieces])
-            self._sums = _joined(parts, self.shape[1])
+            self._sums = _joined(self.collect(sums), self.shape[1])
         return self._sums[axis].astype(dtype)
 
+    def collect(self, work: Callable[..., Any], *arguments: Any) -> list[Any]:
+        """`work(rows, *arguments)` on every piece, brought here."""
+        return self.cluster.gather([self.cluster.submit(work, piece, *arguments) for piece in self.pieces])
+
     def map(self, work: Callable[..., np.ndarray], n_columns: int, *arguments: Any) -> RemoteCounts:
-        """`work(rows, *arguments)` on every piece."""
+        """`work(rows, *arguments)` on every piece, left there."""
         pieces = [self.cluster.submit(work, piece, *arguments) for piece in self.pieces]
         return RemoteCounts(self.cluster, pieces, self.lengths, n_columns)
 
     def __getitem__(self, which: Any) -> Any:
+        if isinstance(which, tuple):
+            rows, columns = which
+            return self[rows].map(_columns, len(range(*columns.indices(self.shape[1]))), columns)
+        if isinstance(which, slice) and which == slice(None):
+            return self
         if isinstance(which, int | np.integer):
             block, within = divmod(range(len(self))[which], _NEARBY_ROWS)
             if self._nearby[0] != block:
                 self._nearby = block, np.asarray(self[block * _NEARBY_ROWS : (block + 1) * _NEARBY_ROWS])
             return self._nearby[1][within]
-        rows = np.arange(len(self))[which]
+        rows = np.atleast_1d(np.arange(len(self))[which])
         owner = np.searchsorted(self.starts, rows, side="right") - 1
         first = np.flatnonzero(np.diff(owner, prepend=-1))
         lengths = np.diff(first, append=len(rows))
@@ -110,12 +124,16 @@ class RemoteCounts:
         )
 
 
+def _columns(counts: np.ndarray, columns: slice) -> np.ndarray:
+    return counts[:, columns]
+
+
 def _joined(parts: Sequence[Sums], n_columns: int) -> Sums:
     of_columns = sum((columns for columns, _ in parts), np.zeros(n_columns, np.int64))
     return of_columns, np.concatenate([np.zeros(0, np.int64), *(rows for _, rows in parts)])
 
 
-@rebin_counts.register
+@rebin_counts.register(RemoteCounts)
 def _rebin(counts: RemoteCounts, old_edges: np.ndarray, new_edges: np.ndarray) -> RemoteCounts:
     # A record's rounding depends on its place in the log, so the log is rebinned whole.
     rebinned = counts.cluster.submit(rebin_counts, counts.on_one_worker(), old_edges, new_edges)
