@@ -7,7 +7,7 @@ import numpy as np
 
 def looks_cumulative(counts: np.ndarray) -> bool:
     """Independent records with counts in them all but never rise in every channel at once."""
-    steps = np.diff(counts[:200].astype(np.int64), axis=0)
+    steps = np.diff(counts[:60], axis=0)
     if len(steps) < 9 or counts.shape[1] < 16 or (steps == steps[0]).all():
         return False
     return bool(np.mean((steps >= 0).all(axis=1) & steps.any(axis=1)) > 0.85)

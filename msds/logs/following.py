@@ -37,8 +37,8 @@ class _Batches:
         self._troubles: frozenset[str] = frozenset()
 
     @classmethod
-    def open(cls, path: Path, options: ReadOptions) -> _Batches | None:
-        job = Job(path, options, Workspace(), among_others=options.track is not None)
+    def open(cls, path: Path, options: ReadOptions, growing: bool = False) -> _Batches | None:
+        job = Job(path, options, Workspace(), among_others=options.track is not None, growing=growing)
         format = None if job.head.startswith(_PACKED) else recognise(job)
         return cls(job, format.name, format.follow(job)) if format and format.follow else None
 
@@ -165,7 +165,7 @@ class Follower:
             self._version = version
             if not self._given:
                 self._starting = True
-                self._batches = _Batches.open(self._path, self._options)
+                self._batches = _Batches.open(self._path, self._options, growing=True)
                 self._starting = False
         return self._read_on(self._batches) if self._batches else self._read_again()
 

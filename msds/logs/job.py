@@ -16,6 +16,7 @@ from ..errors import InputError
 from ..progress import Progress
 from .log import Log, Notes, Track
 from .options import ReadOptions
+from .tables.header import Header, find_header
 from .text import Lines, find_encoding, plain_line_ends
 
 HEAD_BYTES = 2 * 2**20
@@ -30,6 +31,7 @@ class Workspace(contextlib.ExitStack):
         self._lock = threading.RLock()
         self._serial = itertools.count()
         self._folder: Path | None = None
+        self.table_bytes = 0
         self._tools: dict[tuple[int, object], Any] = {}
 
     def new_file(self) -> Path:
@@ -66,6 +68,11 @@ class Job:
     def head(self) -> bytes:
         with self.path.open("rb") as file:
             return file.read(HEAD_BYTES)
+
+    @cached_property
+    def header(self) -> Header | None:
+        """The header of the table that the file holds, if it holds one."""
+        return find_header(self.text, not self.growing and len(self.head) < HEAD_BYTES)
 
     @cached_property
     def encoding(self) -> str | None:

@@ -10,6 +10,7 @@ from .log import Notes
 from .options import AmbiguityError, ReadOptions
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
+ASSUMED = "not in the log; 1 s assumed"
 UNIT_NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds"}
 
 
@@ -78,7 +79,7 @@ def fill_live_times(
             )
     else:
         usual = 1.0
-        notes.details["live time"] = "not in the log; 1 s assumed"
+        notes.details["live time"] = ASSUMED
         notes.warn(
             "there is no live time and no time step, so each record counts as 1 s. If not, set --live-time."
         )

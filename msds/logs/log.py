@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import mmap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -124,6 +126,21 @@ def _ranges(numbers: np.ndarray) -> str:
     return ("record " if len(numbers) == 1 else "records ") + ", ".join(runs) + (", ..." * (len(starts) > 3))
 
 
+def _empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """The C allocator keeps blocks of a few MB when they are freed, which would double the peak of memory."""
+    size = math.prod(shape) * dtype.itemsize
+    if not 2**18 <= size <= 2**25:
+        return np.empty(shape, dtype)
+    return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), dtype).reshape(shape)
+
+
+def releasable(values: np.ndarray) -> np.ndarray:
+    """A copy whose memory goes back to the system as soon as it is dropped."""
+    copy = _empty(values.shape, values.dtype)
+    copy[...] = values
+    return copy
+
+
 def check_size(records: int, channels: int) -> None:
     if channels > limits.MAX_CHANNELS:
         raise InputError(f"has {channels:,} channels, and the limit is {limits.MAX_CHANNELS:,}.")
@@ -141,7 +158,7 @@ def stack(parts: list[np.ndarray]) -> np.ndarray:
     if not isinstance(parts[0], np.ndarray):  # counts held on a cluster stay there
         return np.concatenate(parts)
     dtype = np.result_type(*{part.dtype for part in parts})
-    whole = np.empty((sum(map(len, parts)), *parts[0].shape[1:]), dtype)
+    whole = _empty((sum(map(len, parts)), *parts[0].shape[1:]), dtype)
     end = len(whole)
     while parts:
         part = parts.pop()

@@ -183,6 +183,7 @@ class _Reading:
     def _surveys(self, parsed: list[_Parsed]) -> list[Survey]:
         """Empties `parsed`."""
         self._join_tracks(parsed)
+        self._pass_over_lone_spectra(parsed)
         surveys = []
         for one in parsed:
             if isinstance(one.content, Log):
@@ -194,6 +195,16 @@ class _Reading:
                     self._fail(error)
         parsed.clear()
         return surveys
+
+    def _pass_over_lone_spectra(self, parsed: list[_Parsed]) -> None:
+        """A check source's spectrum in a folder of logs must not set the survey's energy scale."""
+        logs = [(one, one.content) for one in parsed if isinstance(one.content, Log)]
+        unplaced = [(one, log) for one, log in logs if not is_fix(log.lat, log.lon).any()]
+        lone = {id(one): one.source for one, log in unplaced if one.source.found and len(log.number) == 1}
+        if len(unplaced) < len(logs):
+            parsed[:] = [one for one in parsed if id(one) not in lone]
+            for source in lone.values():
+                self._fail(NotALogError("is one spectrum with no position.", source.name), source)
 
     def _join_tracks(self, parsed: list[_Parsed]) -> None:
         given = [(one, one.content) for one in parsed if isinstance(one.content, Track)]

@@ -180,6 +180,8 @@ def test_other_instrument_formats(make_drive, write, tmp_path, kind):
     if lost := drive.counts.sum() - survey.counts.sum():
         assert f"{lost:,} counts were left out" in survey.warnings[0]
     np.testing.assert_allclose(survey.live_time, drive.live, atol=0.03)
+    if kind == "Pcf":
+        np.testing.assert_allclose([survey.lat, survey.lon], [drive.lat, drive.lon], rtol=0, atol=1e-5)
     np.testing.assert_allclose(survey.time, drive.time, rtol=0, atol=1)
     np.testing.assert_allclose(survey.calibration.edges(128), 3 * np.arange(129), atol=1.6)
 
@@ -221,3 +223,39 @@ def test_a_spectrum_in_columns(drive, write, header, row, calibrated):
 def test_a_log_as_a_spectrum_is_its_sum(drive, write):
     counts, live_time, _ = read_spectrum(write(drive.table()))
     assert (counts == drive.counts.sum(axis=0)).all() and live_time == pytest.approx(drive.live.sum())
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("time,cps\n", "{i},{n}"),
+        ("Timestamp,Dose rate,Count rate\n", "2024-01-01 10:00:{i:02},0.1,{n}"),
+        ("", "17000000{i:02},{n}"),
+    ],
+)
+def test_a_series_of_rates_is_not_taken_for_a_spectrum(drive, write, header, row):
+    with pytest.raises(NoSpectraError, match="holds no spectra"):
+        msds.read(write(header + "".join(row.format(i=i, n=n) + "\n" for i, n in enumerate(drive.counts[0]))))
+
+
+def test_a_check_spectrum_in_a_folder_of_logs_is_passed_over(drive, write, tmp_path):
+    write(drive.table(), "log.csv")
+    write("".join(f"{i},{i * 7 % 13}\n" for i in range(64)), "check.csv")
+    survey = msds.read(tmp_path)
+    drive.check(survey)
+    assert survey.warnings == ("check.csv: was passed over: it is one spectrum with no position.",)
+
+
+def test_n42_of_2006_with_positions(drive, write):
+    records = "".join(
+        f"<Measurement><InstrumentInformation/><MeasuredItemInformation><MeasurementLocation>"
+        f"<Coordinates>{lat} {lon}</Coordinates></MeasurementLocation></MeasuredItemInformation>"
+        f"<Spectrum><StartTime>{stamp}</StartTime><RealTime>PT2S</RealTime><LiveTime>PT{live}S</LiveTime>"
+        f"<ChannelData>{' '.join(map(str, counts))}</ChannelData></Spectrum></Measurement>\n"
+        for stamp, lat, lon, live, counts in zip(
+            drive.stamps(), drive.lat, drive.lon, drive.live, drive.counts, strict=True
+        )
+    )
+    survey = msds.read(write(f'<?xml version="1.0"?>\n<N42InstrumentData>\n{records}</N42InstrumentData>'))
+    drive.check(survey)
+    assert survey.calibration is None

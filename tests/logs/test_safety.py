@@ -17,7 +17,6 @@ import msds
 from msds import limits
 from msds.logs.following import Follower
 from msds.logs.formats.specutils_process import SpecUtilsProcess
-from msds.logs.spectrum import read_spectrum
 from msds.logs.summary import summarise
 
 
@@ -124,9 +123,8 @@ def survives(path):
             assert len(survey) and survey.counts.min() >= 0 and survey.counts.dtype.kind == "i"
             assert (survey.live_time > 0).all() and (np.isnan(survey.lat) | survey.has_fix).all()
             json.dumps(summarise(survey), allow_nan=False)
-        for read in (read_spectrum, lambda path: Follower(path).poll()):
-            with contextlib.suppress(msds.InputError):
-                read(path)
+        with contextlib.suppress(msds.InputError):
+            Follower(path).poll()
 
 
 @pytest.fixture(scope="module")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..job import Format, Job
 from ..log import NotALogError
-from . import ers, gpx, instrument, radiacode_log, radiacode_spectrogram, table, workbook
+from . import ers, gpx, instrument, radiacode_log, radiacode_spectrogram, spectrum_columns, table, workbook
 
 # In the order that they are asked. The last takes whatever is left.
 FORMATS = (
@@ -14,6 +14,7 @@ FORMATS = (
     radiacode_spectrogram.FORMAT,
     ers.FORMAT,
     table.FORMAT,
+    spectrum_columns.FORMAT,
     instrument.FORMAT,
 )
 _OTHER_FILES = {

@@ -10,6 +10,7 @@ import contextlib
 import json
 import math
 import os
+import re
 import sys
 from typing import Any
 
@@ -41,6 +42,14 @@ def _undo_cnf_slip(time: float) -> float:
     return time
 
 
+def _position(measurement: Any) -> tuple[float, float]:
+    if measurement.hasGpsInfo():
+        return measurement.latitude(), measurement.longitude()
+    # PCF has no field for a record's position. SpecUtils writes it in the title, and does not read it back.
+    found = re.search(r"Lat,Lon=(-?\d+(?:\.\d+)?),(-?\d+(?:\.\d+)?)", _text(measurement.title))
+    return (float(found[1]), float(found[2])) if found else (math.nan, math.nan)
+
+
 def parse(path: str, hint: str, output: str) -> str:
     import SpecUtils
 
@@ -68,7 +77,7 @@ def parse(path: str, hint: str, output: str) -> str:
                 )
                 arrays[f"coefficients{len(scales)}"] = np.array(coefficients if plain else [], float)
             scale = scales.setdefault(key, len(scales))
-        fixed = measurement.hasGpsInfo()
+        lat, lon = _position(measurement)
         rows.append(
             {
                 "sample": measurement.sampleNumber(),
@@ -81,8 +90,8 @@ def parse(path: str, hint: str, output: str) -> str:
                 "time": _start_time(measurement),
                 "live": measurement.liveTime(),
                 "real": measurement.realTime(),
-                "lat": measurement.latitude() if fixed else math.nan,
-                "lon": measurement.longitude() if fixed else math.nan,
+                "lat": lat,
+                "lon": lon,
             }
         )
     about = {

@@ -14,7 +14,7 @@ from ...survey.calibration import Calibration
 from ...survey.rebin import round_counts
 from ...survey.survey import as_counts
 from ..cumulative import looks_cumulative, since_last
-from ..job import HEAD_BYTES, Format, Job
+from ..job import Format, Job
 from ..live_times import SECONDS, UNIT_NAMES, fill_live_times, find_unit, usual_step
 from ..log import Log, NoSpectraError, Track, check_size, quoted, stack
 from ..numbers import is_missing, to_numbers
@@ -22,7 +22,7 @@ from ..options import AmbiguityError, ReadOptions
 from ..positions import read_coordinates, to_degrees
 from ..tables.channels import find_channels
 from ..tables.columns import find_columns, says, stated_unit
-from ..tables.header import Header, find_header
+from ..tables.header import Header
 from ..tables.rows import RowReader, Rows
 from ..tables.time_columns import TimeColumns
 
@@ -215,14 +215,8 @@ def _stated_calibration(title: list[str]) -> Calibration | None:
     return Calibration(stated["calibration"], stated.get("resolution"), "file")
 
 
-def header_of(job: Job, finished: bool = True) -> Header | None:
-    if job.text.lstrip()[:1] in ("<", "{", "$"):
-        return None
-    return find_header(job.text, finished and len(job.head) < HEAD_BYTES)
-
-
 def read(job: Job) -> Log | Track:
-    header = header_of(job)
+    header = job.header
     assert header is not None
     table, parts = Table(job, header), []
     for block, first_line, last in job.blocks():
@@ -240,7 +234,7 @@ def read(job: Job) -> Log | Track:
 
 
 def follow(job: Job) -> Table:
-    header = header_of(job, finished=False)
+    header = job.header
     if header is None or not header.sample:
         raise NoSpectraError("holds no complete record yet.")
     table = Table(job, header)
@@ -249,4 +243,4 @@ def follow(job: Job) -> Table:
     return table
 
 
-FORMAT = Format("table", lambda job: header_of(job) is not None, read, follow)
+FORMAT = Format("table", lambda job: job.header is not None, read, follow)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -59,7 +60,7 @@ def unpack_field(text: str) -> list[str]:
 
 def find_channels(header: Header, job: Job) -> Channels | None:
     """The channels, by the option or by their names; None if the table has none."""
-    families = _packed(header) + (_numbered(header.names) if header.named else [])
+    families = _packed(header) + (_numbered(tuple(header.names)) if header.named else [])
     chosen = _as_given(job.options.channel_columns, families, header, job) or _likeliest(families, job)
     if not chosen:
         if not header.named:
@@ -83,16 +84,20 @@ def _describe(family: _Family, header: Header) -> str:
 
 def _packed(header: Header) -> list[_Family]:
     found = []
-    for column, name in enumerate(header.names[:500]):
-        if any(column < len(row) and len(row[column]) >= 15 for row in header.sample):
-            values = header.values(column)
-            sizes = Counter(len(unpack_field(text)) for text in values if _LIST.fullmatch(text))
-            if sizes.total() > len(values) / 2:
-                found.append(_Family(name, [column], [], True, sizes.most_common(1)[0][0]))
+    names = header.names[:500]
+    long = {
+        column for row in header.sample for column, text in enumerate(row[: len(names)]) if len(text) >= 15
+    }
+    for column in sorted(long):
+        values = header.values(column)
+        sizes = Counter(len(unpack_field(text)) for text in values if _LIST.fullmatch(text))
+        if sizes.total() > len(values) / 2:
+            found.append(_Family(names[column], [column], [], True, sizes.most_common(1)[0][0]))
     return found
 
 
-def _numbered(names: list[str]) -> list[_Family]:
+@lru_cache(maxsize=4)  # The logs of a survey share one header.
+def _numbered(names: tuple[str, ...]) -> list[_Family]:
     members: dict[str, list[tuple[float, int]]] = defaultdict(list)
     labels: dict[str, str] = {}
     seen: Counter[tuple[str, float]] = Counter()

@@ -63,6 +63,8 @@ def find_header(text: str, complete: bool) -> Header | None:
 
     Unless `complete`, the last line may have been cut, and is not looked at.
     """
+    if re.match(r"\s*[<{$]", text):  # XML, JSON and SPE
+        return None
     lines = text.split("\n", _MOST_TITLE_LINES + 200)
     if not complete or len(lines) > _MOST_TITLE_LINES + 200:
         lines.pop()
@@ -71,10 +73,7 @@ def find_header(text: str, complete: bool) -> Header | None:
     for index, line in enumerate(lines[:_MOST_TITLE_LINES]):
         bare = line.strip(" ").lstrip("#/%").lstrip(" ")
         splits = [(d, split_fields(bare, d)) for d in DELIMITERS if d in bare]
-        # Spaces separate only where nothing else does much: names hold spaces too.
-        delimiter, fields = max(
-            splits, key=lambda s: len(s[1]) * (0.1 if s[0] == " " else 1), default=("", [])
-        )
+        delimiter, fields = max(splits, key=_width, default=("", []))
         if len(fields) < 2:
             continue
         if _is_record(fields):
@@ -85,16 +84,20 @@ def find_header(text: str, complete: bool) -> Header | None:
                 break
         elif _is_header(fields, delimiter):
             below = _sample(lines[index + 1 : index + 8], delimiter)
-            rank = (
-                any(_fits(fields, row, delimiter) for row in below) or not below,
-                sum(bool(f.strip()) for f in fields),
-            )
+            fits = not below or any(_fits(fields, row, delimiter) for row in below)
+            rank = fits, sum(bool(field.strip()) for field in fields)
             if best is None or rank > best[0]:
                 best = rank, index, delimiter, fields
-    if best is None or (best[2] == " " and not best[0][0]):
+    # A wide header over rows that do not fit is a damaged table. A narrow one is a line of some other format.
+    if best is None or (not best[0][0] and (best[2] == " " or best[0][1] < 5)):
         return None
     _, index, delimiter, fields = best
     return _complete(lines, index, delimiter, [clean(field) for field in fields])
+
+
+def _width(split: tuple[str, list[str]]) -> float:
+    """Spaces separate only where nothing else does much, since names hold spaces too."""
+    return len(split[1]) * (0.1 if split[0] == " " else 1)
 
 
 def _is_record(fields: list[str]) -> bool:
@@ -115,6 +118,11 @@ def _is_header(fields: list[str], delimiter: str) -> bool:
         re.sub(r"\d+", "#", field.strip()) for field in fields[:400] if re.search(r"\d", field)
     )
     longest = max(numbered.values(), default=0)
+    timed = any(
+        word in ("time", "timestamp", "datetime") for field in fields[:3] for word in words(field)[:1]
+    )
+    if delimiter != " " and timed and len(fields) > 2:
+        return True
     return known >= (3 if delimiter == " " else 2) or longest >= 16 or (known >= 1 and longest >= 4)
 
 
@@ -148,16 +156,13 @@ def _unnamed(lines: list[str], index: int, delimiter: str) -> Header | None:
 def _complete(lines: list[str], index: int, delimiter: str, names: list[str]) -> Header:
     """Take in a row of units under the names, and name the columns that the header leaves out."""
     title, sample = lines[:index], _sample(lines[index + 1 :], delimiter)
-    if sample and len(sample[0]) >= len(names) - 1 and _are_units(units := [clean(f) for f in sample[0]]):
-        del sample[0]
-        pairs = zip(names, [*units, ""], strict=False)
+    if sample and len(sample[0]) >= len(names) - 1 and _are_units(sample[0]):
+        pairs = zip(names, [*map(clean, sample.pop(0)), ""], strict=False)
         names = [f"{name} ({unit})" if name and not is_missing(unit) else name for name, unit in pairs]
         index = next(i for i in range(index + 1, len(lines)) if _sample([lines[i]], delimiter))
     while names and not names[-1]:
         names.pop()
-    widths = Counter(
-        max((i + 1 for i in range(len(row))[::-1][:99] if row[i].strip()), default=0) for row in sample
-    )
+    widths = Counter(next((i for i in range(len(row), 0, -1) if row[i - 1].strip()), 0) for row in sample)
     width = widths.most_common(1)[0][0] if sample else len(names)
     firsts = [clean(row[0]) for row in sample if len(row) > 1]
     if width == len(names) + 1 and all(map(str.isdigit, firsts)) and firsts[:2] in (["0", "1"], ["1", "2"]):
@@ -167,7 +172,7 @@ def _complete(lines: list[str], index: int, delimiter: str, names: list[str]) ->
 
 
 def _are_units(fields: list[str]) -> bool:
-    return not any(_DATA.match(field) or re.search(r"\d:\d|\d{5}", field) for field in fields)
+    return not any(_DATA.match(field) or re.search(r"\d:\d|\d{5}", field) for field in map(clean, fields))
 
 
 def _name_spilled(names: list[str]) -> list[str]:

@@ -10,13 +10,13 @@ import numpy as np
 from ...errors import InputError
 from ...survey.survey import as_counts
 from ..job import Job
-from ..log import MOST_DAMAGED, quoted, stack
+from ..log import MOST_DAMAGED, quoted, releasable, stack
 from ..numbers import BadRecord, clean, is_missing, is_whole, to_spectrum
 from ..options import AmbiguityError
 from .channels import Channels, unpack_field
 from .header import Header, split_fields
 
-# Below this, starting the compiled scanner costs more than it saves.
+# Until one reading has met this much, starting the compiled scanner costs more than it saves.
 SCAN_FROM_BYTES = 2**19
 _MOST_LINES_IN_A_FIELD = 20
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average|min|max):?$", re.IGNORECASE)
@@ -37,6 +37,12 @@ class Rows:
         number, values = np.concatenate([part.number for part in parts]), [part.values for part in parts]
         parts.clear()
         return cls(stack(values), texts, number)
+
+
+def _compact(values: np.ndarray) -> np.ndarray:
+    if values.dtype.kind != "f":
+        return releasable(as_counts(values))
+    return releasable(as_counts(np.rint(values)) if is_whole(values) else values.astype(np.float32))
 
 
 class RowReader:
@@ -65,7 +71,9 @@ class RowReader:
 
     def read(self, block: bytes, first_line: int, last: bool) -> Rows | None:
         lines = self._whole_rows(block, first_line, last)
-        scanned = self._scan([line for _, line in lines]) if len(block) >= SCAN_FROM_BYTES else {}
+        self._job.workspace.table_bytes += len(block)
+        worth_it = lines and self._job.workspace.table_bytes >= SCAN_FROM_BYTES
+        scanned = self._scan([line for _, line in lines]) if worth_it else {}
         values, texts, numbers = [], [], []
         for index, (line_number, line) in enumerate(lines):
             row = scanned.get(index)
@@ -78,12 +86,10 @@ class RowReader:
                 texts.append(row[1])
                 numbers.append(self.seen + 1)
             except BadRecord as error:
-                cut = (
-                    "the last line is cut short: "
-                    if last and index == len(lines) - 1 and block[-1:] != b"\n"
-                    else ""
+                cut = last and index == len(lines) - 1 and block[-1:] != b"\n"
+                self._job.notes.damaged(
+                    f"line {line_number}", f"{'the last line is cut short: ' * cut}{error}"
                 )
-                self._job.notes.damaged(f"line {line_number}", f"{cut}{error}")
             self.seen += 1
             if self.seen - self.kept - len(values) > 10_000 + len(values) + self.kept:
                 self._job.notes.refuse_if_mostly_damaged(self.kept + len(values))
@@ -93,15 +99,8 @@ class RowReader:
             raise AmbiguityError(cause, "channel_values", ("rates", "counts"), place=self._fractional[0])
         if not values:
             return None
-        table = np.array(values)
-        whole = table.dtype.kind != "f" or is_whole(table)
-        table = (
-            as_counts(np.rint(table) if table.dtype.kind == "f" else table)
-            if whole
-            else table.astype(np.float32)
-        )
         by_column = dict(zip(self._wanted, map(list, zip(*texts, strict=True)), strict=True))
-        return Rows(table, by_column, np.array(numbers))
+        return Rows(_compact(np.array(values)), by_column, np.array(numbers))
 
     def _whole_rows(self, block: bytes, first_line: int, last: bool) -> list[tuple[int, bytes]]:
         """The lines under the header, with those joined that a quoted field runs across."""
@@ -124,12 +123,9 @@ class RowReader:
                     break
                 # A stray quote must not swallow the records under it.
                 separator = self._header.delimiter.encode()
-                if (
-                    closing is not None
-                    and sum(part.count(separator) for part in [line, *ahead[: closing + 1]])
-                    < 2 * self._least - 2
-                ):
-                    size = closing + 2
+                parts = [line] if closing is None else [line, *ahead[: closing + 1]]
+                if sum(part.count(separator) for part in parts) < 2 * self._least - 2:
+                    size = len(parts)
             rows.append((number, b" ".join(line for _, line in lines[at : at + size]) if size > 1 else line))
             at += size
         return rows
@@ -163,7 +159,7 @@ class RowReader:
         }
 
     def _is_label(self, texts: list[str]) -> bool:
-        return bool(texts) and (texts[0] == self._header.names[0] or bool(_SUMMARY.match(texts[0])))
+        return bool(texts) and (texts[0] == self._header.names[0] != "" or bool(_SUMMARY.match(texts[0])))
 
     def _read_row(self, line: str, number: int) -> tuple[np.ndarray, list[str]] | None:
         """A row's channels and texts; None for a line that is no record."""

@@ -1,0 +1,109 @@
+"""One spectrum with a channel in each row: its counts, after its number, its energy, both or neither.
+
+This is the CSV that InterSpec, RadiaCode and most analysers export. SpecUtils reads it too, but loosely: it
+drops channels, and takes any two columns of numbers for a spectrum.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+
+import numpy as np
+
+from ... import limits
+from ...errors import InputError
+from ...survey.calibration import Calibration
+from ...survey.rebin import round_counts
+from ..job import HEAD_BYTES, Format, Job
+from ..live_times import fill_live_times
+from ..log import Log, NoSpectraError, check_size, quoted
+from ..numbers import clean, is_whole, to_number
+from ..tables.columns import says
+from ..tables.header import split_fields
+
+_FEWEST_CHANNELS = 16
+_OF_A_SERIES = "time|timestamp|date|datetime|epoch|utc|seconds?|lat|latitude|dose"
+
+
+def _rows(job: Job) -> tuple[list[str], list[list[str]]]:
+    lines = [text for line in job.text.split("\n") if (text := line.strip(" \t,;"))]
+    if len(job.head) == HEAD_BYTES or len(lines) < _FEWEST_CHANNELS or lines[0][0] in "<${":
+        return [], []
+    delimiter = next((mark for mark in "\t;," if mark in lines[-1]), " ")
+    if len(split_fields(lines[-1], delimiter)) > 3:
+        return [], []
+    return lines, [[clean(field) for field in split_fields(line, delimiter)] for line in lines]
+
+
+def _are_data(rows: list[list[str]]) -> list[bool]:
+    return [
+        len(row) == len(rows[-1]) and not any(math.isnan(to_number(text)) for text in row) for row in rows
+    ]
+
+
+def recognises(job: Job) -> bool:
+    rows = _rows(job)[1]
+    is_data = _are_data(rows)
+    if sum(is_data) < max(_FEWEST_CHANNELS, 0.8 * len(rows)):
+        return False
+    # A lone column may begin with a live and a real time (TKA), or stand under an instrument's own header.
+    is_tka = job.suffix.lower() == "tka" or (len(rows) - 2).bit_count() == 1
+    return len(rows[-1]) > 1 or not (is_tka or is_data.index(True) > 1)
+
+
+def read(job: Job) -> Log:
+    lines, rows = _rows(job)
+    is_data = _are_data(rows)
+    start = is_data.index(True)
+    if not all(is_data[start:]):
+        raise InputError(f"the row {quoted(lines[is_data.index(False, start)])} cannot be read.")
+    check_size(1, len(rows) - start)
+    columns = np.array([[to_number(text) for text in row] for row in rows[start:]]).T
+    names = rows[start - 1] if start and len(rows[start - 1]) == len(columns) else [""] * len(columns)
+    axes = [
+        i
+        for i, column in enumerate(columns)
+        if (column[1:] > column[:-1]).all() and np.abs(column).max() < 1e6
+    ]
+    others = [i for i in range(len(columns)) if i not in axes]
+    if (
+        len(others) != 1
+        and not any(says(names[i], "counts?") for i in others)
+        or any(says(n, _OF_A_SERIES) for n in names)
+    ):
+        raise NoSpectraError(
+            "holds no spectra: its columns are not counts beside channel numbers or energies."
+        )
+    counts = columns[next((i for i in others if says(names[i], "counts?")), others[0])]
+    if counts.min() < 0 or counts.max() > limits.MAX_COUNT:
+        raise InputError("has negative or impossible counts.")
+    if not is_whole(counts):
+        if counts.mean() < 100:
+            raise NoSpectraError("holds no spectra of counts: it has small fractions, as rates do.")
+        job.notes.warn("fractional counts were rounded to whole ones, keeping their total.")
+    calibration = next(filter(None, (_calibration(columns[i], names[i]) for i in axes)), None)
+    stated = re.search(r"live ?_?time\D{0,12}(\d+(?:[.,]\d+)?)", " ".join(lines[:start]), re.IGNORECASE)
+    number, unknown = np.ones(1, int), np.full(1, np.nan)
+    live = np.array([to_number(stated[1])]) if stated else unknown
+    live = fill_live_times(live, number, math.nan, job.options, job.notes)
+    return Log(round_counts(counts[None]), unknown, unknown, unknown, live, number, calibration=calibration)
+
+
+def _calibration(axis: np.ndarray, name: str) -> Calibration | None:
+    """Energies are the channels' lower edges, as SpecUtils and InterSpec write them, unless named as centres."""
+    named = bool(re.search("energ|[km]ev", name, re.IGNORECASE))
+    if not named and (np.diff(axis) == 1).all():
+        return None
+    if not named and (says(name, "ch|chan|channel|bin") or np.median(np.diff(axis)) == 1):
+        raise InputError("some channels are missing from its rows.")
+    kev = axis * (1000 if "mev" in name.lower() or axis[-1] < 20 else 1)
+    channel = np.arange(len(kev)) + (0.5 if says(name, "centre|center|mid") else 0)
+    polynomial = np.polynomial.polynomial
+    coefficients = polynomial.polyfit(channel, kev, 3)
+    if np.abs(polynomial.polyval(channel, coefficients) - kev).max() > max(np.diff(kev).min(), 1.0):
+        raise InputError("its energies are not evenly enough spaced to be channels.")
+    return Calibration(tuple(coefficients), origin="file")
+
+
+FORMAT = Format("spectrum in columns", recognises, read)
