@@ -25,6 +25,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the address to listen on (default: this computer only)",
     )
     parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
+    parser.add_argument(
+        "--allow-folder",
+        action="append",
+        default=[],
+        metavar="DIR",
+        help="a folder whose files the dashboard's users may read or follow; may be repeated",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
@@ -38,9 +45,10 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"serving on {args.address} would reach beyond this computer, and needs a login")
     print("Starting the dashboard...", file=sys.stderr, flush=True)
 
+    from ..dashboard.folders import AllowedFolders
     from ..dashboard.server import Dashboard
 
-    dashboard = Dashboard(files, args.port, args.address)
+    dashboard = Dashboard(files, args.port, args.address, folders=AllowedFolders(args.allow_folder))
     print(f"The dashboard is at {dashboard.url} (Ctrl+C stops it)", flush=True)
     if not args.no_browser:
         threading.Thread(target=webbrowser.open, args=(dashboard.url,), daemon=True).start()

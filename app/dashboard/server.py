@@ -12,6 +12,7 @@ from tornado.ioloop import IOLoop, PeriodicCallback
 
 from msds.errors import InputError
 
+from .folders import AllowedFolders
 from .page.page import Page
 from .shell import ASSETS, Shell
 from .state import link
@@ -33,6 +34,7 @@ class Dashboard:
         port: int = 0,
         address: str = LOOPBACK,
         *,
+        folders: AllowedFolders | None = None,
         demo: Demo | None = None,
         grace: float = GRACE_SECONDS,
     ) -> None:
@@ -57,7 +59,7 @@ class Dashboard:
             raise InputError(_why_not(error, address, port)) from error
         self.url = f"http://{'localhost' if address == LOOPBACK else address}:{self.server.port}/"
         self.server._tornado.websocket_origins.add(f"{address}:{self.server.port}")
-        self.workspaces = Workspaces(Worker(self.loop.add_callback), self._start, grace)
+        self.workspaces = Workspaces(Worker(self.loop.add_callback), self._start, grace, folders)
         self._sweeper = PeriodicCallback(self.workspaces.sweep, 1000 * min(max(grace / 4, 0.1), 30))
         self._sweeper.start()
         self.server.start()

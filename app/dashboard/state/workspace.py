@@ -23,6 +23,7 @@ from msds.background.background import Background
 from msds.errors import MsdsError
 from msds.survey.survey import Survey
 
+from ..folders import AllowedFolders
 from .jobs import Jobs
 from .worker import Worker
 
@@ -52,8 +53,9 @@ class Workspace(param.Parameterized):
     compared: Place | None = param.Parameter(None)
     notices: tuple[Notice, ...] = param.Parameter(())
 
-    def __init__(self, worker: Worker) -> None:
+    def __init__(self, worker: Worker, folders: AllowedFolders | None = None) -> None:
         super().__init__()
+        self.folders = folders or AllowedFolders()
         self.key = secrets.token_urlsafe(12)
         self.jobs = Jobs(worker, self.fail)
         self.closed = False

@@ -6,6 +6,7 @@ import gc
 import time
 from collections.abc import Callable
 
+from ..folders import AllowedFolders
 from .worker import Worker
 from .workspace import Workspace
 
@@ -19,9 +20,13 @@ class Workspaces:
     """
 
     def __init__(
-        self, worker: Worker, start: Callable[[Workspace], None], grace: float = GRACE_SECONDS
+        self,
+        worker: Worker,
+        start: Callable[[Workspace], None],
+        grace: float = GRACE_SECONDS,
+        folders: AllowedFolders | None = None,
     ) -> None:
-        self.worker, self.grace, self._start = worker, grace, start
+        self.worker, self.grace, self._start, self._folders = worker, grace, start, folders
         self.open: dict[str, Workspace] = {}
         self._pages: dict[str, int] = {}
         self._left_at: dict[str, float] = {}
@@ -30,7 +35,7 @@ class Workspaces:
         """The workspace with this key, or else a new one. Each call needs its `leave`."""
         workspace = self.open.get(key or "")
         if workspace is None:
-            workspace = Workspace(self.worker)
+            workspace = Workspace(self.worker, self._folders)
             self.open[workspace.key] = workspace
             workspace.attempt(self._start, workspace)
         self._pages[workspace.key] = self._pages.get(workspace.key, 0) + 1
