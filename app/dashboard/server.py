@@ -63,6 +63,8 @@ class Dashboard:
         self._sweeper = PeriodicCallback(self.workspaces.sweep, 1000 * min(max(grace / 4, 0.1), 30))
         self._sweeper.start()
         self.server.start()
+        if not files:
+            self.demo.warm_up()
 
     def run(self) -> None:
         """Serve until `stop`, or Ctrl+C."""

@@ -27,6 +27,13 @@ ASSETS = resources.files("msds_app.assets")
 _STEPS = {step.key: step for step in STEPS}
 
 
+class _Template(pn.Template):
+    def server_doc(self, doc: Any = None, *args: Any, **options: Any) -> Any:
+        # Otherwise Bokeh walks through all the models again for each root: a third of the time of a first page.
+        with doc.models.freeze():
+            return super().server_doc(doc, *args, **options)
+
+
 class Shell:
     def __init__(self, page: Page) -> None:
         self.page, self.workspace, self.demo = page, page.workspace, page.demo
@@ -59,7 +66,7 @@ class Shell:
             "tour": self.tour_bar,
         }
         roots |= self._places | {"spectrum": self._spectrum}
-        template = pn.Template(ASSETS.joinpath("page.html").read_text("utf-8"), items=roots, design=Design)
+        template = _Template(ASSETS.joinpath("page.html").read_text("utf-8"), items=roots, design=Design)
         template.add_variable("steps", [(step.key, step.title) for step in STEPS])
         template.add_variable("version", __version__)
         return template

@@ -114,7 +114,7 @@ class SpectrumView(pn.viewable.Viewer):
         plot.line("x", "gap", source=self.lines["global"], color=plots.GREY, width=2)
         for name, colour in (("second", plots.ORANGE), ("first", plots.BLUE)):
             plot.varea("x", 0, "gap", source=self.lines[name], color=colour, alpha=0.2)
-            plot.line("x", "gap", source=self.lines[name], color=colour, width=1.5)
+            plot.line("x", "gap", source=self.lines[name], color=colour, width=1.5, name=f"{name}-spectrum")
         return plot
 
     def _switch_scale(self) -> None:

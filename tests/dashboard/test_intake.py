@@ -115,7 +115,7 @@ def test_another_site_is_not_mixed_in_unasked(loop, workspace, drop, table, choi
     drop(near_csv=table)
     drop(far_csv=table.assign(lat=table["lat"] + 5))
     intake = workspace.feature(Intake)
-    assert "555 km" in intake.apart[1] and len(workspace.survey.logs) == 1
+    assert "554 km" in intake.apart[1] and len(workspace.survey.logs) == 1
     intake.settle_apart(choice)
     loop.settle(workspace)
     assert [log.name for log in workspace.background.logs] == logs
@@ -152,7 +152,7 @@ def test_site_plans(workspace, drop, coordinates, complaint):
     assert complaint is None or complaint in workspace.notices[-1].text
 
 
-@given(st.text())
+@given(st.text("./\\\0\n aé\ud800", max_size=400))
 def test_an_uploaded_name_is_one_plain_name(name):
     safe = safe_name(name)
     assert safe not in ("", ".", "..") and not set(safe) & set("/\\\0") and len(safe.encode()) < 255

@@ -64,7 +64,7 @@ def draw_cells(colouring: Colouring, scale: Scale, view: Viewport | None) -> Dra
 
 
 class CellLayer:
-    def __init__(self, plot: figure) -> None:
+    def __init__(self, plot: figure, name: str = "cells") -> None:
         self.sources = {
             "shapes": plots.source("x", "y", "shade", "value"),
             "hatching": plots.source("x", "y"),
@@ -76,7 +76,11 @@ class CellLayer:
         veil = LinearColorMapper(palette=["#ffffff00", "#ffffff66"], low=0.9, high=1, nan_color="#0000")
         colour = {"field": "shade", "transform": self._colours}
         self._image = plot.image(
-            "image", **_where(), source=self.sources["image"], color_mapper=self._image_colours
+            "image",
+            **_where(),
+            source=self.sources["image"],
+            color_mapper=self._image_colours,
+            name=f"{name}-image",
         )
         plot.image("image", **_where(), source=self.sources["veil"], color_mapper=veil)
         self._shapes = plot.rect(
@@ -88,7 +92,7 @@ class CellLayer:
             fill_color=colour,
             line_color=None,
             dilate=True,
-            name="cells",
+            name=name,
         )
         self._hatching = plot.rect(
             "x",

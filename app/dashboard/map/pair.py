@@ -19,7 +19,7 @@ class PairView(pn.viewable.Viewer):
         super().__init__()
         self._page, self._map, self._state = page, map_view, page.workspace.feature(SideBySide)
         figures = [map_figure(name, "stretch_width") for name in ("map-first", "map-second")]
-        self._cells = [CellLayer(plot) for plot in figures]
+        self._cells = [CellLayer(plot, f"{plot.name}-cells") for plot in figures]
         self._titles, self._legend = [Text(), Text()], Text(css_classes=["pair-legend"])
         sides = [
             stack(title, plots.pane(plot, "29vh"), gap=0)

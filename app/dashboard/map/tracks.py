@@ -57,7 +57,15 @@ class TrackLayer:
         self.sources = {"line": plots.source("x", "y"), "image": plots.source("x", "y", "dw", "dh", "image")}
         ink = LinearColorMapper(palette=[COLOUR], low=0, high=1, nan_color="#0000")
         plot.image(
-            "image", "x", "y", "dw", "dh", source=self.sources["image"], color_mapper=ink, global_alpha=0.5
+            "image",
+            "x",
+            "y",
+            "dw",
+            "dh",
+            source=self.sources["image"],
+            color_mapper=ink,
+            global_alpha=0.35,
+            name="tracks-image",
         )
         plot.line("x", "y", source=self.sources["line"], color=COLOUR, alpha=0.8, width=1, name="tracks")
 

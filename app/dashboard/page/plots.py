@@ -57,7 +57,7 @@ def styled(made: Any) -> Any:
 def pane(made: Plot, css_height: str = "", **layout: Any) -> pn.pane.Bokeh:
     """With a `css_height` such as "25vh", the plot grows with the window."""
     if css_height:
-        layout["styles"] = made.styles = {"height": css_height}
+        made.stylesheets = [f":host {{ height: {css_height} !important; }}"]
     return pn.pane.Bokeh(made, **{"margin": 0, "sizing_mode": "stretch_width"} | layout)
 
 

@@ -41,6 +41,7 @@ class Demo:
         self._background: Background | None = None
         self._fit: Fit | None = None
         self._simulating, self._fitting = _Turn(), _Turn()
+        self._loading = threading.Lock()
 
     @property
     def model_path(self) -> Path:
@@ -62,14 +63,24 @@ class Demo:
             return self._fit
 
     def background(self, progress: Progress) -> Background:
-        if self._background is None:
-            try:
-                self._background = load(self.model_path)
-            except InputError:
-                with contextlib.suppress(OSError):
-                    self.model_path.unlink()
-                self._background = self.fit(progress).background
+        if self._cached() is None:
+            self._background = self.fit(progress).background
+        assert self._background is not None
         return self._background
+
+    def _cached(self) -> Background | None:
+        with self._loading:
+            if self._background is None and self.model_path.exists():
+                try:
+                    self._background = load(self.model_path)
+                except InputError:
+                    with contextlib.suppress(OSError):
+                        self.model_path.unlink()
+            return self._background
+
+    def warm_up(self) -> None:
+        """Open the cached model while the browser is still starting."""
+        threading.Thread(target=self._cached, daemon=True).start()
 
     def open_in(self, workspace: Workspace) -> None:
         """The map first and the records after it: from the cache, the model is the quicker of the two."""

@@ -159,7 +159,7 @@ class Intake(Feature):
                 arrival.survey = reading.combine(surveys) if len(surveys) > 1 else surveys[0]
             return arrival
 
-        self.workspace.jobs.submit("read", "Reading", work, self._take, abandoned=self._arriving.clear)
+        self.workspace.jobs.submit("read", "Loading", work, self._take, abandoned=self._arriving.clear)
 
     def _take(self, arrival: _Arrival) -> None:
         workspace, fits = self.workspace, self.workspace.feature(Fits)

@@ -26,7 +26,9 @@ class CalibrationView(pn.viewable.Viewer):
         self._workspace = page.workspace
         self._status = Text()
         self._spectrum, self._peaks = plots.source("x", "y"), plots.source("x", "name")
-        self._plot = plot = plots.plot("", "Counts per channel", 190, y_axis_type="log", name="calibration")
+        self._plot = plot = plots.plot(
+            "", "Counts per channel", 190, y_axis_type="log", y_range=(1, 10), name="calibration"
+        )
         plot.x_range.range_padding = 0
         plot.line("x", "y", source=self._spectrum, color=plots.BLUE, width=1.5)
         plot.vspan("x", source=self._peaks, line_color=plots.ORANGE, line_dash="dashed", line_width=1.5)
@@ -69,6 +71,10 @@ class CalibrationView(pn.viewable.Viewer):
         edges, self._plot.xaxis.axis_label = plots.energy_axis(background)
         counts = np.where(background.overall > 0, background.overall, np.nan)[: background.window.stop]
         self._spectrum.data = {"x": ((edges[:-1] + edges[1:]) / 2)[: len(counts)], "y": counts}
+        low, high = 0.7 * np.nanmin(counts, initial=np.inf), 1.5 * np.nanmax(counts, initial=1)
+        self._plot.y_range.update(
+            start=min(low, high / 10), end=high, reset_start=min(low, high / 10), reset_end=high
+        )
         peaks = {name: kev for name, kev in NATURAL_PEAKS.items() if calibration and kev < edges[len(counts)]}
         self._peaks.data = {"x": list(peaks.values()), "name": list(peaks)}
         self._status.show(join(section("Energy calibration"), _status(background, list(peaks))))

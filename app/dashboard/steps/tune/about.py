@@ -47,14 +47,14 @@ class AboutFit(pn.viewable.Viewer):
         super().__init__()
         self._workspace = workspace = page.workspace
         self._fits, self._scores = workspace.feature(Fits), workspace.feature(Scores)
-        self._figures, self._notes = Text(), Text()
+        self._figures, self.notes = Text(), Text()
         page.on_action("score", lambda number: self._scores.ask(self._fits.numbered(int(number))))
         page.watch(self._scores, "changed", self._draw_figures)
         for draw in (self._draw_figures, self._draw_notes):
             page.watch(workspace, "background", draw)
 
     def __panel__(self) -> pn.Column:
-        return pn.Column(self._figures.pane, self._notes.pane, margin=0, sizing_mode="stretch_width")
+        return pn.Column(self._figures.pane, self.notes.pane, margin=0, sizing_mode="stretch_width")
 
     def _draw_figures(self) -> None:
         entry = self._fits.current
@@ -69,21 +69,21 @@ class AboutFit(pn.viewable.Viewer):
     def _draw_notes(self) -> None:
         background, survey = self._workspace.background, self._workspace.survey
         if background is None:
-            self._notes.show("")
+            self.notes.show("")
             return
         of_the_fit = [
             warning for warning in background.warnings if not survey or warning not in survey.warnings
         ]
-        self._notes.show(
+        self.notes.show(
             join(
                 *(html('<p class="note">{}</p>', note) for note in background.notes),
                 *(callout(warning, "warning") for warning in of_the_fit),
                 deeper("What the score means", hint(f"{SCORE_HELP} {_LENIENT}")),
-                deeper("Repeat this fit on the command line", command(self._command())),
+                deeper("Repeat this fit on the command line", command(self.command())),
             )
         )
 
-    def _command(self) -> str:
+    def command(self) -> str:
         background, intake = self._workspace.background, self._workspace.feature(Intake)
         assert background is not None
         batches = [batch for batch in intake.batches if batch.placed]

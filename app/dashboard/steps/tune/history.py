@@ -22,7 +22,8 @@ class HistoryTab(Step):
         super().__init__(page, map_view)
         self._fits, self._scores = fits, scores = self.workspace.feature(Fits), self.workspace.feature(Scores)
         self._list, pairs = Text(), self.workspace.feature(SideBySide)
-        self.controls, self.details = stack(self._list), stack(AboutFit(page))
+        self.about = AboutFit(page)
+        self.controls, self.details = stack(self._list), stack(self.about)
         self.above_map = stack(PairView(page, map_view))
         page.on_action("show-fit", lambda number: fits.show(fits.numbered(int(number))))
         page.on_action(
@@ -53,7 +54,7 @@ class HistoryTab(Step):
             compare = action("Side by side", "beside", entry.number) if alike else ""
             kind, foot = "", join(action("Go back to it", "show-fit", entry.number), compare)
         return html(
-            '<div class="card {}"><p><b>Fit {}</b><small>{}</small></p><div>{}</div>{}<div>Score: {}</div><p>{}</p></div>',
+            '<div class="card {}"><p><b>Fit {}</b><small>{}</small></p>{}{}Score: {}<p>{}</p></div>',
             kind,
             entry.number,
             time_words(entry),

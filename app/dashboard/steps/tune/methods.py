@@ -47,7 +47,7 @@ class MethodsTab(Step):
         self._contest = contest = self.workspace.feature(Contest)
         self._run = pn.widgets.Button(label="Compare the methods", color="primary")
         thorough = page.bind(pn.widgets.Checkbox(label="Thorough"), contest, "all_folds")
-        self._verdict, self._chart, self._table, self._about_map = Text(), Chart(), Text(), Text()
+        self.verdict, self._chart, self._table, self._about_map = Text(), Chart(), Text(), Text()
         self.controls = stack(
             html(
                 "<p>Which method suits this survey? Each is fitted with a fifth of the records set aside, "
@@ -57,7 +57,7 @@ class MethodsTab(Step):
             self._run,
             self._about_map,
         )
-        self.details = stack(self._verdict, self._chart.pane, self._table, gap=10)
+        self.details = stack(self.verdict, self._chart.pane, self._table, gap=10)
         page.on_click(self._run, contest.run)
         page.watch(contest, "comparison winners", self._draw)
         page.watch(self.workspace, "survey background", self._draw_table)
@@ -66,7 +66,7 @@ class MethodsTab(Step):
         comparison, self.colouring = self._contest.comparison, self._contest.winners
         self._draw_table()
         if comparison is None:
-            self._verdict.show(
+            self.verdict.show(
                 empty("Not compared yet", "Press Compare the methods. It takes a few fits’ time.")
             )
             self._chart.show(None)
@@ -74,7 +74,7 @@ class MethodsTab(Step):
             return
         title, kind = VERDICTS[comparison.spatial_variation]
         verdict = callout(html("<strong>{}</strong>{}", title, comparison.verdict), kind)
-        self._verdict.show(join(heading("The methods compared"), verdict))
+        self.verdict.show(join(heading("The methods compared"), verdict))
         ticks = [(-at, score.method) for at, score in enumerate(comparison.scores)]
         labels = {"xlabel": "Held-out score, ± 2 standard errors (higher is better)", "ylabel": ""}
         self._chart.show(_chart(comparison), 55 + 19 * len(ticks), yticks=ticks, **labels)

@@ -36,7 +36,8 @@ class NodesTab(Step):
         self._facts, self._title, self._chart, self._caveat = Text(), Text(), Chart(), Text()
         self.controls = stack(
             html(
-                "<p>The spectrum is halved again and again. Each node splits one range, and is smoothed over the map.</p>"
+                "<p>The spectrum is halved again and again. Each node splits one range, "
+                "and is smoothed over the map.</p>"
             ),
             field(self._level, "Deeper levels split narrower ranges."),
             field(self._node, "Or click the spectrum, to choose by energy."),

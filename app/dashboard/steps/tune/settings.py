@@ -50,16 +50,17 @@ class SettingsTab(Step):
         self._fits = self.workspace.feature(Fits)
         self._methods = all_methods()
         self.widgets = widgets = _widgets(self._methods)
-        self._help = {name: Text(hint(HELP[name]) if name in HELP else "") for name in widgets}
+        self.help = {name: Text(hint(HELP[name]) if name in HELP else "") for name in widgets}
         self._first, self._last = (
             pn.widgets.IntInput(label="First channel"),
             pn.widgets.IntInput(label="Last channel"),
         )
-        self._state = Text()
-        part = {name: field(widget, self._help[name]) for name, widget in widgets.items()}
-        self.details = stack(AboutFit(page))
+        self.notice = Text()
+        part = {name: field(widget, self.help[name]) for name, widget in widgets.items()}
+        self.about = AboutFit(page)
+        self.details = stack(self.about)
         self.controls = stack(
-            self._state,
+            self.notice,
             part["method"],
             part["depth"],
             stack(caption("λ criterion"), part["criterion"], gap=4),
@@ -123,7 +124,7 @@ class SettingsTab(Step):
     def _draw(self) -> None:
         settings, widgets = self._fits.settings, self.widgets
         method, idle = self._method, self.workspace.survey is None
-        self._state.show(self._why_idle() if idle else _long_run(self._fits.estimate))
+        self.notice.show(self._why_idle() if idle else _long_run(self._fits.estimate))
         full = self._full_depth()
         depth = full if settings.depth is None else min(settings.depth, full)
         criteria = method.criteria or tuple(CRITERIA)
@@ -147,7 +148,7 @@ class SettingsTab(Step):
         for name, widget in widgets.items():
             unused = name in METHOD_CONTROLS and name not in method.controls
             widget.disabled = idle or unused
-            self._help[name].show(self._unused(name) if unused else hint(texts[name]))
+            self.help[name].show(self._unused(name) if unused else hint(texts[name]))
 
     def _why_idle(self) -> str:
         if self.workspace.is_demo:
