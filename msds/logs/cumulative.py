@@ -16,6 +16,6 @@ def looks_cumulative(counts: np.ndarray) -> bool:
 def since_last(totals: np.ndarray, previous: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The counts that each spectrum adds to the one before it, and where the total was reset instead."""
     steps = np.diff(totals, axis=0, prepend=previous[None])
-    reset = (steps < 0).any(axis=1)
+    reset = steps.min(axis=1) < 0
     steps[reset] = totals[reset]
     return steps, reset

@@ -11,7 +11,10 @@ from .log import Notes, quoted
 from .options import AmbiguityError
 
 ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
-_MONTHS = "jan|ene feb|fév|fev mar|mär|mrz apr|avr|abr may|mai jun|juin jul|juil aug|aoû|ago sep oct|okt nov dec|dez|déc|dic"
+_MONTHS = (
+    "jan|ene feb|fév|fev mar|mär|mrz apr|avr|abr may|mai jun|juin "
+    "jul|juil aug|aoû|ago sep oct|okt nov dec|dez|déc|dic"
+)
 _WEEKDAY = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 
 

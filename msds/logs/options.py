@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import codecs
 import dataclasses
-import math
 import os
 import re
 from collections.abc import Callable, Iterable
@@ -43,7 +42,7 @@ def flag(option: str) -> str:
 
 def _number(value: Any) -> float:
     number = float(value)
-    if not math.isfinite(number):
+    if not abs(number) < 5e9:  # Longer than any span of time, in seconds; NaN fails too.
         raise ValueError(value)
     return number
 

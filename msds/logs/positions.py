@@ -61,7 +61,7 @@ def read_coordinates(
 ) -> np.ndarray:
     values = np.array([to_angle(text, letters, decimal) for text in texts], float)
     unread = np.isnan(values)
-    unread[unread] = [not is_missing(texts[index]) for index in np.flatnonzero(unread)]
+    unread[unread] = [not is_missing(texts[index]) for index in np.flatnonzero(unread).tolist()]
     name = "latitude" if letters == "NS" else "longitude"
     notes.tally_where(f"{{has}} a {name} that cannot be read", unread, number, texts)
     return values

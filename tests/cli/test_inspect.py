@@ -4,7 +4,6 @@ import sys
 from pathlib import Path
 
 import pytest
-
 from msds_app.cli.main import main
 
 EXAMPLE = str(Path(__file__).parents[2] / "data" / "example.csv")

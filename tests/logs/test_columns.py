@@ -72,6 +72,10 @@ def test_date_and_time_in_two_columns(drive, read, date, clock):
     drive.check(read(["time"], {"Date": drive.stamps(date), "Time": drive.stamps(clock)}))
 
 
+def test_an_acquisition_time_may_be_a_time_of_day(drive, read):
+    drive.check(read(["time"], {"Acquisition time": drive.stamps()}))
+
+
 def test_seconds_of_the_day_and_columns_of_parts(drive, read):
     drive.check(read(["time"], {"date": drive.stamps("%Y-%m-%d"), "GPSTime_sec": drive.time % 86_400}))
     parts = zip(["Year", "Month", "Day", "Hour", "Minute", "Second"], "YmdHMS", strict=True)
@@ -114,9 +118,10 @@ def test_a_zone_with_several_meanings_is_a_question(drive, read):
     drive.check(read([], columns, time_zone="Asia/Kolkata"))
 
 
-def test_times_of_day_run_on_past_midnight(make_drive, read):
+@pytest.mark.parametrize("form", ["%H:%M:%S", "%H%M%S"])
+def test_times_of_day_run_on_past_midnight(make_drive, read, form):
     drive = make_drive(start=86_390)
-    survey = read([], {"time": drive.stamps("%H:%M:%S")}, drive)
+    survey = read([], {"time": drive.stamps(form)}, drive)
     drive.check(survey)
     assert "no date" in survey.warnings[0]
 
@@ -255,6 +260,7 @@ def test_a_missing_live_time_comes_from_the_steps(drive, read):
         {"calibration": "0,-1"},
         {"resolution": 7},
         {"live_time": "nan"},
+        {"clock_offset": 1e300},
         {"date_order": "dmy"},
         {"colour": "red"},
     ],

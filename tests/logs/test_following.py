@@ -44,6 +44,25 @@ def test_a_log_that_grows_by_scraps_gives_each_record_once_and_whole(drive, tmp_
     assert not any("could not be read" in warning for warning in follower.take_warnings())
 
 
+def test_a_spectrum_that_continues_on_another_line_is_waited_for(drive, tmp_path):
+    path, batches = tmp_path / "live", []
+    follower = Follower(path)
+    for line in drive.ers(1).splitlines(keepends=True):
+        append(path, line)
+        batches += drain(follower)
+    drive.check(combine(batches))
+
+
+def test_records_under_a_changed_header_are_not_misread(drive, write):
+    path = write(drive.table())
+    follower = Follower(path)
+    follower.poll()
+    for line in drive.table().replace("lat,lon", "lon,lat").splitlines(keepends=True):
+        append(path, line)
+        assert follower.poll() is None
+    assert ["second header" in warning for warning in follower.take_warnings()] == [True]
+
+
 def test_a_last_number_may_be_half_written(drive, write):
     path = write(drive.table().rstrip())
     follower = Follower(path)

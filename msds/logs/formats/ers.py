@@ -15,7 +15,7 @@ import numpy as np
 
 from ...survey.rebin import round_counts
 from ..job import Format, Job
-from ..live_times import fill_live_times, find_unit, usual_step, SECONDS
+from ..live_times import SECONDS, fill_live_times, find_unit, usual_step
 from ..log import Log, NoSpectraError, check_size, quoted
 from ..numbers import BadRecord, is_whole, to_number, to_numbers, to_spectrum
 from ..options import AmbiguityError
@@ -95,6 +95,14 @@ def read(job: Job) -> Log:
         notes.refuse_if_mostly_damaged(0)
         raise NoSpectraError("holds no spectra: no record has a #S entry, only results such as dose rates.")
     stated = to_number(header.get("ISC", ""))
+    if job.growing:
+        # More lines of the last spectrum may be on their way.
+        *_, record, last = entries[-1]
+        expected = len(entries[0][3]) if len(entries) > 1 and entries[0][3] is not None else stated
+        if last is None or not (len(last) == expected or last.sum() == to_number(record.get("#SC", ""))):
+            entries.pop()
+        if not entries:
+            raise NoSpectraError("holds no complete record yet.")
     size = int(stated) if stated in sizes else max(sizes, key=lambda size: (sizes[size], size))
     check_size(len(entries), size)
     kept = []

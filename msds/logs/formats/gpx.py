@@ -9,9 +9,9 @@ from xml.parsers import expat
 from ...errors import InputError
 from ..job import Format, Job
 from ..log import Track
+from ..markup import safe_parser
 from ..numbers import to_numbers
 from ..times import TimeReader
-from ..markup import safe_parser
 
 
 def recognises(job: Job) -> bool:

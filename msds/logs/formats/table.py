@@ -16,7 +16,7 @@ from ...survey.survey import as_counts
 from ..cumulative import looks_cumulative, since_last
 from ..job import Format, Job
 from ..live_times import SECONDS, UNIT_NAMES, fill_live_times, find_unit, usual_step
-from ..log import Log, NoSpectraError, Track, check_size, quoted, stack
+from ..log import Log, NoSpectraError, Track, quoted, stack
 from ..numbers import is_missing, to_numbers
 from ..options import AmbiguityError, ReadOptions
 from ..positions import read_coordinates, to_degrees
@@ -45,7 +45,9 @@ class Table:
         self.rows = RowReader(header, self.channels, self._columns.used(), self._decimal, job)
         self._times = TimeColumns(header.names, self._columns, job)
         self._simulated = any(line.lstrip('"').startswith("# Simulated by msds") for line in header.title)
-        self._calibration = _stated_calibration(header.title) or (self.channels and self.channels.calibration)
+        self._calibration = _stated_calibration(header.title) or (
+            self.channels.calibration if self.channels else None
+        )
         self.is_track = self._columns.lat is not None and bool(
             self._columns.times or self._columns.date_parts
         )
@@ -222,7 +224,6 @@ def read(job: Job) -> Log | Track:
     for block, first_line, last in job.blocks():
         if rows := table.rows.read(block, first_line, last):
             parts.append(rows)
-        check_size(table.rows.kept, table.rows.n_channels)
     if table.channels:
         job.notes.refuse_if_mostly_damaged(table.rows.kept)
         if not parts:

@@ -117,7 +117,7 @@ def _numbered(names: tuple[str, ...]) -> list[_Family]:
             found.append(_Family(labels[key], list(columns), list(numbers), size=len(pairs)))
     for key, pairs in members.items():
         again = members.get(f"{key}2", [])
-        if 0 < len(again) < len(pairs) / 2 and len(pairs) >= 8:
+        if 0 < len(again) < min(len(pairs) / 2, 16) and len(pairs) >= 8:
             raise InputError(f"two columns are both named {quoted(names[again[0][1]])}.", place="header")
     return found
 

@@ -153,6 +153,13 @@ class _Finder:
                 return {column: other}
         return {}
 
+    def times(self) -> list[int]:
+        """An acquisition time is a duration, unless it holds times of day."""
+        plain, values = self.named(_TIME, _NOT_TIME), self.header.values
+        return plain or [
+            c for c in self.named(_TIME, "zone|offset") if any(":" in text for text in values(c))
+        ]
+
     def durations(self, pattern: str) -> list[int]:
         """One column, or one for each crystal: those whose names differ only in a number."""
         names = self.header.names
@@ -184,7 +191,7 @@ def find_columns(header: Header, channels: Channels | None, job: Job) -> Columns
         in_degrees=not projected or job.options.lat_column is not None,
         hemispheres=hemispheres,
         fix=finder.exactly("(gps|gnss)?fix(quality|type|status|valid)?|(gps|gnss)(valid|quality)"),
-        times=finder.given("time_column", lambda: finder.named(_TIME, _NOT_TIME)),
+        times=finder.given("time_column", finder.times),
         date=next(iter(finder.given("date_column", list)), None),
         date_parts=parts if len(parts) == len(DATE_PARTS) and not job.options.time_column else [],
         live=live or real,

@@ -10,15 +10,16 @@ import numpy as np
 from ...errors import InputError
 from ...survey.survey import as_counts
 from ..job import Job
-from ..log import MOST_DAMAGED, quoted, releasable, stack
+from ..log import MOST_DAMAGED, check_size, quoted, releasable, stack
 from ..numbers import BadRecord, clean, is_missing, is_whole, to_spectrum
 from ..options import AmbiguityError
 from .channels import Channels, unpack_field
 from .header import Header, split_fields
 
 # Until one reading has met this much, starting the compiled scanner costs more than it saves.
-SCAN_FROM_BYTES = 2**19
+SCAN_FROM_BYTES = 3 * 2**20
 _MOST_LINES_IN_A_FIELD = 20
+_OTHER_HEADER = "a second header has other columns than the first. Save each table as a file of its own."
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average|min|max):?$", re.IGNORECASE)
 # Comments, and Geosoft's names of flight lines; but not a spreadsheet's error, such as #N/A, in a record.
 _MARKER = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|#{3,}[,;\t])|/[ /]|/?$|(?i:line|tie) +[\d.]+$")
@@ -67,9 +68,12 @@ class RowReader:
             self._least = min(self._least, max(len(header.sample[0]), needed))
         self._held: list[tuple[int, bytes]] = []
         self._fractional: list[str] = []
+        self._other_header = ""  # Its place. In a growing log, nothing under it can be trusted either.
         self.seen = self.kept = 0
 
     def read(self, block: bytes, first_line: int, last: bool) -> Rows | None:
+        if self._other_header:
+            raise InputError(_OTHER_HEADER, place=self._other_header)
         lines = self._whole_rows(block, first_line, last)
         self._job.workspace.table_bytes += len(block)
         worth_it = lines and self._job.workspace.table_bytes >= SCAN_FROM_BYTES
@@ -93,8 +97,9 @@ class RowReader:
             self.seen += 1
             if self.seen - self.kept - len(values) > 10_000 + len(values) + self.kept:
                 self._job.notes.refuse_if_mostly_damaged(self.kept + len(values))
-        self.kept += len(values)
-        if len(self._fractional) > MOST_DAMAGED * self.seen and (len(self._fractional) > 1 or not self.kept):
+        at_start, self.kept = not self.kept, self.kept + len(values)
+        check_size(self.kept, self.n_channels)
+        if at_start and len(self._fractional) > max(MOST_DAMAGED * self.seen, min(self.kept, 1)):
             cause = "the channels hold fractions, so they may be rates, or counts that were rescaled"
             raise AmbiguityError(cause, "channel_values", ("rates", "counts"), place=self._fractional[0])
         if not values:
@@ -204,6 +209,6 @@ class RowReader:
         if [clean(field).lower() for field in fields if clean(field)] != [
             name.lower() for name in names if name
         ]:
-            cause = "a second header has other columns than the first. Save each table as a file of its own."
-            raise InputError(cause, place=f"line {number}")
+            self._other_header = f"line {number}"
+            raise InputError(_OTHER_HEADER, place=self._other_header)
         return True

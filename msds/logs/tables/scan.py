@@ -83,4 +83,4 @@ def _scan_row(
         at += one
     while at < end and (line[at] == delimiter or line[at] == _SPACE):
         at += one
-    return at >= end
+    return bool(at >= end)

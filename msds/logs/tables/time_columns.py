@@ -13,7 +13,7 @@ import numpy as np
 from ..dates import dates_by_order
 from ..job import Job
 from ..live_times import SECONDS
-from ..log import quoted
+from ..log import Notes, quoted
 from ..numbers import is_missing, to_number, to_numbers
 from ..options import parse_zone
 from ..times import DAY, TimeReader, from_epoch, from_spreadsheet, split_stamp
@@ -92,7 +92,7 @@ class TimeColumns:
         if dates and (clocks or stamps):
             clock = (clocks or stamps)[0]
             reader = self._use([dates[0], clock], clocks[1:])
-            as_clock = _clock_writer(names[clock], texts[clock])
+            as_clock = _clock_writer(names[clock], texts[clock], notes)
             return lambda t: reader.read(
                 [f"{_day(d)} {as_clock(c)}" for d, c in zip(t[dates[0]], t[clock], strict=True)]
             )
@@ -101,9 +101,10 @@ class TimeColumns:
             return lambda t: reader.read(
                 ["{}-{}-{} {}:{}:{}".format(*row) for row in zip(*(t[c] for c in parts), strict=True)]
             )
-        if holding("clock"):
+        if holding("clock") or (clocks and _shows_hhmmss(to_numbers(texts[clocks[0]]))):
             reader = self._use(clocks[:1], clocks[1:])
-            return lambda t: reader.read(t[clocks[0]])
+            as_clock = _clock_writer(names[clocks[0]], texts[clocks[0]], notes)
+            return lambda t: reader.read([as_clock(text) for text in t[clocks[0]]])
         if clocks:
             self._use(clocks[:1], clocks[1:])
             notes.warn(
@@ -160,13 +161,17 @@ def _day(text: str) -> str:
     return stamp[0] if stamp and dates_by_order(stamp[0]) else text if dates_by_order(text) else "?"
 
 
-def _clock_writer(name: str, texts: list[str]) -> Callable[[str], str]:
+def _clock_writer(name: str, texts: list[str], notes: Notes) -> Callable[[str], str]:
     """How to write a column as hh:mm:ss. A number may be seconds of the day, hhmmss, or a part of a day."""
     values = to_numbers(texts)
     values = values[np.isfinite(values)]
     unit = stated_unit(name)
-    packed = unit is None and bool(((values % 100 < 60) & (values % 10_000 < 6000)).all())
+    packed = unit is None and _could_be_hhmmss(values)
     scale = DAY if len(values) and 0 < values.max() < 1 else SECONDS[unit or "s"]
+    if packed and scale == 1 and len(values) and 10_000 <= values.max() < DAY and np.ptp(values) < 200:
+        notes.warn(
+            f"the numbers in {quoted(name)} were read as hhmmss, though they could be seconds of the day."
+        )
 
     def write(text: str) -> str:
         value = to_number(text)
@@ -178,6 +183,16 @@ def _clock_writer(name: str, texts: list[str]) -> Callable[[str], str]:
         return _hms(value * scale)
 
     return write
+
+
+def _could_be_hhmmss(values: np.ndarray) -> bool:
+    return bool(((values % 100 < 60) & (values % 10_000 < 6000) & (values < 240_000)).all())
+
+
+def _shows_hhmmss(values: np.ndarray) -> bool:
+    """Whether the numbers skip from 59 to 100 as each minute turns."""
+    values = values[np.isfinite(values)]
+    return len(np.unique(values % 100)) >= 10 and np.ptp(values) > 100 and _could_be_hhmmss(values)
 
 
 def _hms(seconds: float) -> str:
