@@ -73,9 +73,9 @@ class Bands:
         sums = self.sum(spectra)
         return sums / np.maximum(sums.sum(axis=1, keepdims=True), 1e-300)
 
-    def stretched(self, spectrum: np.ndarray, gain: float) -> np.ndarray:
-        """A spectrum in bands, as it would be with every pulse `gain` times as high."""
-        below = np.interp(self.kev_edges / gain, self.kev_edges, np.r_[0, np.cumsum(spectrum)])
+    def stretched(self, spectrum: np.ndarray, gain: float, offset_kev: float = 0.0) -> np.ndarray:
+        """A spectrum in bands, as it would be with every pulse `gain` times as high, plus an offset."""
+        below = np.interp((self.kev_edges - offset_kev) / gain, self.kev_edges, np.r_[0, np.cumsum(spectrum)])
         return np.diff(below)
 
 

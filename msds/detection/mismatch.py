@@ -38,6 +38,7 @@ class MismatchCheck:
         self.warnings: list[str] = []
         self._warned: set[str] = set()
         self._seconds, self._records, self._next_look = 0.0, 0, _LEAST_RECORDS
+        self._trusted = False
         self._start_afresh()
 
     def add(self, survey: Survey, places: np.ndarray) -> None:
@@ -47,26 +48,28 @@ class MismatchCheck:
         start = 0
         while start < len(survey):
             part = slice(start, start := min(start + self._next_look - self._records, len(survey)))
-            self._take(survey.counts[part], survey.live_time[part], places[part])
+            self._take(survey[part], places[part])
             if self._records == self._next_look:
                 self._next_look += min(self._records, _MOST_RECORDS)
                 self._look(name)
 
     def _start_afresh(self) -> None:
         self._observed, self._expected = np.zeros((2, len(self._bands)))
-        self._high: list[bool] = []
-        self._cells: set[int] = set()
+        self._ratios: list[float] = []
+        self._squares: set[complex] = set()
 
-    def _take(self, counts: np.ndarray, live_time: np.ndarray, places: np.ndarray) -> None:
-        observed = self._bands.sum(counts)
+    def _take(self, part: Survey, places: np.ndarray) -> None:
+        observed = self._bands.sum(part.counts)
         totals = observed.sum(axis=1)
-        seconds = np.where(totals > 0, np.nan_to_num(live_time), 0)
+        seconds = np.where(totals > 0, np.nan_to_num(part.live_time), 0)
         due = self._atlas.rates(places) * seconds
         self._observed += observed.sum(axis=0)
         self._expected += due @ self._atlas.shares(places)
-        self._high = (self._high + (totals > 1.5 * due)[totals > 0].tolist())[-_MOST_RECORDS:]
-        self._cells |= set(places.tolist()[: max(10 * _MOST_RECORDS - self._records, 0)])
-        self._records, self._seconds = self._records + len(counts), self._seconds + seconds.sum()
+        self._ratios = (self._ratios + (totals[due > 0] / due[due > 0]).tolist())[-_MOST_RECORDS:]
+        if len(self._squares) <= _MANY_CELLS:
+            degrees = max(self._atlas.background.grid.cell_size, 20) / 111_000
+            self._squares |= set(np.round((part.lat + 1j * part.lon)[part.has_fix] / degrees).tolist())
+        self._records, self._seconds = self._records + len(part), self._seconds + seconds.sum()
 
     def _compare_headers(self, survey: Survey, name: str | None) -> None:
         n, ours, theirs = self._bands.n_channels, self._bands.calibration, survey.calibration
@@ -87,22 +90,25 @@ class MismatchCheck:
             return
         gain, other_shape = self._diagnose()
         ratio = self._observed.sum() / self._expected.sum()
-        travelled, raised = len(self._cells) > _MANY_CELLS, np.mean(self._high)
+        low, high = np.quantile(self._ratios, [0.05, 0.95])
+        # A source's counts rise and fall as the detector moves.
+        steady = len(self._squares) > _MANY_CELLS and high < 4 * low
         if abs(gain - 1) > _WARNED_GAIN:
             cause = f"peaks lie {abs(gain - 1):.0%} {'higher' if gain > 1 else 'lower'} than in the model"
             self._tell("gain", f"the gain differs: {cause}", abs(gain - 1) > _REFUSED_GAIN, name)
-        elif other_shape and (ratio < 1.15 or (travelled and raised > 0.95)):
+        elif other_shape and (ratio < 1.15 or steady):
             cause = "the spectrum has another shape than the model's, in a way that no source explains"
             self._tell("shape", cause, True, name)
-        elif travelled and (raised > 0.95 or ratio < 0.5):
+        elif steady and (low > 1.5 or high < 0.6):
             self._tell(
                 "rate", f"the count rate is {ratio:.2g} times the model's, wherever it goes", False, name
             )
         if self._seconds > _TRUSTED_SECONDS:
+            self._trusted = True
             self._start_afresh()
 
     def _tell(self, kind: str, cause: str, grave: bool, name: str | None) -> None:
-        if grave and self._seconds <= _TRUSTED_SECONDS + self._seconds * (self._records <= _LEAST_RECORDS):
+        if grave and not self._trusted:
             raise InputError(f"does not match the model's detector: {cause}. {_ADVICE}", name)
         if kind not in self._warned:
             self._warned.add(kind)

@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..progress import Progress
 from ..survey.survey import RECORD_FIELDS, Survey
 from .alarm import Alarm, peak_fields, peak_within, record_id
-from .blas import one_blas_thread
+from ..blas import one_blas_thread
 from .detectors import choose_detectors, default_detectors, unavailable
 from .episodes import Episode, Tracker
 from .expected import NOWHERE, Atlas
@@ -203,7 +203,7 @@ class Monitor:
         spectra = atlas.spectra(places)
         expected = (atlas.rates(places) * seconds / spectra[:, bands.live].sum(axis=1)) @ spectra
         seen, usual = bands.sum(np.array([observed, expected]))
-        nuclides, level = self._namer.name(seen, usual, self._scorer.variation(mapped))
+        nuclides, level = self._namer.name(seen, usual, self._scorer.variation(mapped), episode.rank[0])
         threshold = self._scorer.threshold(name, mapped, recent.steps.length[rows][-1])
         return peak_fields(recent.survey, rows.start + peak_within(recent.single[rows, episode.detector])) | {
             "detector": name,

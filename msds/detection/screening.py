@@ -19,7 +19,7 @@ from ..survey.calibration import Calibration
 from ..survey.survey import Survey
 from .alarm import Alarm, peak_fields, record_id
 from .bands import Bands
-from .blas import one_blas_thread
+from ..blas import one_blas_thread
 from .passes import Pass, PassFinder
 from .timeline import covered
 

@@ -16,7 +16,7 @@ from ..background.background import Background
 from ..energy.measured import Source
 from ..errors import InputError
 from ..progress import Progress
-from .blas import one_blas_thread
+from ..blas import one_blas_thread
 from .detectors import DETECTORS, choose_detectors, unavailable
 from .expected import Batch, Expected
 from .null import Null

@@ -1,0 +1,63 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+import msds
+from msds.survey.rebin import rebin_counts
+
+
+def test_other_channels_are_refused(site, monitor):
+    drive = site.drive(10)
+    with pytest.raises(msds.InputError, match="drive.csv: has 128 channels, but the model has 256"):
+        monitor.feed(dataclasses.replace(drive, counts=drive.counts[:, :128]))
+
+
+def test_another_calibration_is_refused(site, monitor):
+    with pytest.raises(msds.InputError, match="another energy calibration"):
+        monitor.check(dataclasses.replace(site.drive(10), calibration=site.scale(1.1)))
+
+
+@pytest.mark.parametrize(("gain", "words"), [(1.08, "[789]% higher"), (0.8, "(19|2.)% lower"), (1.5, "higher")])
+def test_another_gain_is_refused_and_measured(site, monitor, gain, words):
+    with pytest.raises(msds.InputError, match=f"gain differs.*{words}"):
+        monitor.feed(site.drive(300, gain=gain))
+
+
+@pytest.mark.parametrize("rate", [300, 5000])
+def test_another_shape_is_refused(site, monitor, rate):
+    drive = site.drive(300, rate)
+    absorbed = np.random.default_rng(0).binomial(drive.counts, np.minimum(np.arange(256) / 40, 1) ** 2)
+    with pytest.raises(msds.InputError, match="does not match the model's detector"):
+        monitor.check(dataclasses.replace(drive, counts=absorbed))
+
+
+def test_a_small_drift_and_another_rate_are_warnings(site, monitor):
+    monitor.feed(site.drive(600, gain=1.035))
+    assert "gain differs" in monitor.take_warnings()[0]
+    monitor.reset()
+    monitor.feed(site.drive(200, rate=150))
+    assert "count rate is 0.3 times" in monitor.take_warnings()[0]
+
+
+def test_a_gain_that_jumps_late_is_told_but_does_not_stop_the_watch(site, monitor):
+    monitor.feed(site.drive(1300))
+    monitor.feed(site.drive(700, seed=1, gain=1.1))
+    assert "gain differs" in monitor.take_warnings()[0]
+
+
+@pytest.mark.parametrize("name", ["Cs-137", "Co-60", "Am-241", "Ir-192", "Th", "line"])
+@pytest.mark.parametrize(("counts", "width"), [(3e4, 200), (1e6, 30)])
+def test_a_log_that_starts_beside_a_source_is_not_refused(site, monitor, name, counts, width):
+    shape = np.roll(site.shape("Cs-137"), 20) if name == "line" else site.shape(name, scatter=2.0)
+    assert monitor.run(site.with_pass(site.drive(200), shape, 0, counts, width))
+
+
+def test_real_logs_match_their_own_model_and_not_a_stretched_one(surveys):
+    for survey in surveys.values():
+        half = len(survey) // 2
+        monitor = msds.Monitor(msds.fit(survey[half:], method="global"), detectors="gross")
+        monitor.check(survey[:half])
+        edges = np.arange(survey.n_channels + 1.0)
+        with pytest.raises(msds.InputError, match="does not match"):
+            monitor.check(dataclasses.replace(survey, counts=rebin_counts(survey.counts, edges * 0.88, edges)))
