@@ -49,7 +49,8 @@ def place(survey: Survey, cell_size: float | None) -> Placement:
     kept = usable[~stray]
     lat, lon = survey.lat[kept], survey.lon[kept]
     grid = lay_grid(lat, lon, cell_size or default_cell_size(lat, lon, survey.totals[kept]))
-    if len(grid) * survey.n_channels > MAX_CELL_CHANNELS:
+    # On a cluster the counts are no array, and the histograms are spread over the workers.
+    if isinstance(survey.counts, np.ndarray) and len(grid) * survey.n_channels > MAX_CELL_CHANNELS:
         raise InputError(
             f"{len(grid):,} cells of {survey.n_channels:,} channels are more than fit in memory. Choose larger cells."
         )

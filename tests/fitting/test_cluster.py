@@ -15,10 +15,12 @@ import pytest
 from msds_app.cli.main import main
 
 import msds
+from msds.logs.options import ReadOptions
+from msds.logs.sources import Source
 from msds.simulation.writing import write_log
 
 distributed = pytest.importorskip("distributed")
-from msds.fitting.cluster import connection, histograms, remote_counts  # noqa: E402
+from msds.fitting.cluster import connection, histograms, reading, remote_counts  # noqa: E402
 
 EXAMPLE = Path(__file__).parents[2] / "data" / "example.csv"
 LOOPBACK = {
@@ -75,6 +77,7 @@ def test_gfl_gives_the_same_model_byte_for_byte(cluster, logs, tmp_path, options
 
 def test_only_the_held_out_sample_comes_to_the_client(cluster, logs, monkeypatch):
     monkeypatch.setattr("msds.background.held_out.MAX_RECORDS", 60)
+    monkeypatch.setattr("msds.grid.placement.MAX_CELL_CHANNELS", 1000)  # too large for one machine
     fetched, fetch = [], remote_counts.RemoteCounts.__array__
 
     def counting(counts, *arguments, **keywords):
@@ -128,6 +131,37 @@ def test_a_bad_log_gets_the_same_error(cluster, logs, tmp_path):
     assert (str(there.value), there.value.file) == (str(here.value), "bad.csv")
 
 
+def test_a_fit_begun_on_one_machine_goes_on_on_the_cluster(cluster, logs, tmp_path, monkeypatch):
+    monkeypatch.setattr("msds.smoothing.checkpoints.EVERY_SECONDS", 0)
+    options, steps = {"method": "gfl", "cell_size": 50, "checkpoint": tmp_path / "kept"}, []
+    msds.fit(msds.read(logs), depth=1, **options)
+    progress = msds.Progress(lambda _, step: steps.append(step))
+    there = msds.fit_on_cluster(logs, cluster.scheduler_address, depth=2, progress=progress, **options)
+    assert "Going on from a checkpoint: 1 of 3 nodes are done" in steps
+    assert_same_model(there, msds.fit(msds.read(logs), 50, "gfl", depth=2), tmp_path)
+
+
+def test_a_worker_with_another_version_is_named(cluster, logs, monkeypatch):
+    monkeypatch.setattr(connection, "__version__", "99.0")
+    with pytest.raises(
+        msds.InputError, match=f"needs msds 99.0, but tcp://127.0.0.1:.* has {msds.__version__}"
+    ):
+        msds.fit_on_cluster(logs, cluster.scheduler_address, method="gfl")
+
+
+def test_a_log_that_the_workers_cannot_see_is_named(cluster, logs, tmp_path, monkeypatch):
+    submit = connection.Cluster.submit
+
+    def with_no_shared_disk(self, work, first, *more):
+        if isinstance(first, Source):
+            first = dataclasses.replace(first, path=tmp_path / "elsewhere")
+        return submit(self, work, first, *more)
+
+    monkeypatch.setattr(connection.Cluster, "submit", with_no_shared_disk)
+    with pytest.raises(msds.InputError, match="part-0.csv: a worker cannot see it"):
+        msds.fit_on_cluster(logs, cluster.scheduler_address, method="gfl")
+
+
 def test_cancelling_withdraws_the_tasks(cluster, logs):
     progress = msds.Progress(lambda _, step: step == "Smoothing the nodes" and progress.cancel())
     with pytest.raises(msds.Cancelled):
@@ -160,10 +194,6 @@ def test_a_worker_killed_midway_changes_nothing(cluster, logs, tmp_path):
 
 
 def test_a_log_that_changes_before_it_is_read_again_is_refused(logs, tmp_path):
-    from msds.fitting.cluster import reading
-    from msds.logs.options import ReadOptions
-    from msds.logs.sources import Source
-
     source = Source(Path(shutil.copy(logs / "part-0.csv", tmp_path)), "part-0.csv")
     digest = reading._read_file(source, ReadOptions(), False)[0][1].info.sha256
     shutil.copy(logs / "part-1.csv", source.path)
