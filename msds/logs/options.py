@@ -143,8 +143,8 @@ class ReadOptions:
     crs: str | None = _option("Coordinate system", "the system of projected coordinates", "EPSG:32633")
     encoding: str | None = _option("Text encoding", "the code page of a text file", "cp1250", _encoding)
     sheet: str | None = _option("Sheet", "the sheet of a workbook", "NAME")
-    detectors: tuple[str, ...] | None = _option(
-        "Detectors", "the gamma detectors to sum; all of them if not given", "A1,A2", _names
+    crystals: tuple[str, ...] | None = _option(
+        "Crystals", "the gamma detectors (crystals) to sum; all of them if not given", "A1,A2", _names
     )
     track: str | None = _option(
         "Track file", "a GPX, CSV or RadiaCode track that gives the positions", "FILE", os.fspath

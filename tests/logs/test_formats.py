@@ -57,7 +57,7 @@ def test_a_second_instrument_is_a_question(drive, write):
     path = write(drive.ndjson() + drive.ndjson().replace("RC-1", "RC-2"))
     with pytest.raises(AmbiguityError, match="RC-1, RC-2"):
         msds.read(path)
-    np.testing.assert_array_equal(msds.read(path, detectors="RC-2").counts, drive.counts)
+    np.testing.assert_array_equal(msds.read(path, crystals="RC-2").counts, drive.counts)
 
 
 def test_a_spectrogram_takes_positions_from_a_radiacode_track(drive, write):
@@ -134,9 +134,9 @@ def test_detectors_are_summed_on_one_scale_or_chosen(drive, write):
     path = write(drive.n42(gains=(6, 3)))
     halved = np.pad(drive.counts.reshape(12, 16, 2).sum(axis=2), ((0, 0), (0, 16)))
     np.testing.assert_array_equal(msds.read(path).counts, drive.counts + halved)
-    drive.check(msds.read(path, detectors=["D1"]))
+    drive.check(msds.read(path, crystals=["D1"]))
     with pytest.raises(AmbiguityError, match="D0, D1"):
-        msds.read(path, detectors="D7")
+        msds.read(path, crystals="D7")
 
 
 def test_background_calibration_and_neutrons_are_left_out_and_said(drive, write):

@@ -262,7 +262,7 @@ def test_running_totals_are_a_question(drive, write):
 def test_rows_of_several_detectors_can_be_chosen(drive, write):
     path = write(drive.table(drive.columns(detector=["left", "right"] * 6)))
     assert "several detectors" in msds.read(path).warnings[0]
-    np.testing.assert_array_equal(msds.read(path, detectors="right").counts, drive.counts[1::2])
+    np.testing.assert_array_equal(msds.read(path, crystals="right").counts, drive.counts[1::2])
 
 
 @pytest.mark.parametrize("way", ["clean", "UTF-16", "Windows line ends"])

@@ -160,23 +160,23 @@ def _of_survey(measurements: list[_Measurement], job: Job) -> list[_Measurement]
 
 def _of_detectors(measurements: list[_Measurement], job: Job) -> list[_Measurement]:
     names = list(dict.fromkeys(m.detector for m in measurements))
-    chosen = list(job.options.detectors or names)
+    chosen = list(job.options.crystals or names)
     if unknown := [name for name in chosen if name not in names]:
-        raise AmbiguityError(f"has no gamma detector {quoted(unknown[0])}", "detectors", names)
+        raise AmbiguityError(f"has no gamma detector {quoted(unknown[0])}", "crystals", names)
     # SpecUtils names a detector's copies on other energy scales NAME_intercal_SCALE. They are the same photons.
     versions = defaultdict(list)
     for name in chosen:
         versions[name.partition("_intercal_")[0]].append(name)
-    if not job.options.detectors and len(versions) < len(chosen):
+    if not job.options.crystals and len(versions) < len(chosen):
         chosen = [max(copies, key=lambda name: "lin" in name.lower()) for copies in versions.values()]
         job.notes.warn(
-            "each spectrum is stored on several energy scales. One was read; to choose, set --detectors."
+            "each spectrum is stored on several energy scales. One was read; to choose, set --crystals."
         )
     if len(names) > 1:
         job.notes.details["detectors"] = ("the sum of " if len(chosen) > 1 else "") + ", ".join(chosen)
-    if len(chosen) > 1 and not job.options.detectors:
+    if len(chosen) > 1 and not job.options.crystals:
         job.notes.warn(
-            f"{len(chosen)} gamma detectors were summed ({', '.join(chosen[:16])}). To choose, set --detectors."
+            f"{len(chosen)} gamma detectors were summed ({', '.join(chosen[:16])}). To choose, set --crystals."
         )
     return [m for m in measurements if m.detector in chosen]
 
@@ -190,7 +190,7 @@ def _common_scale(
     sizes = {size for size, _ in uses}
     if len(known) < len(uses) and len(sizes) > 1:
         cause = "its spectra have different numbers of channels, and no calibration to bring them together"
-        raise AmbiguityError(cause, "detectors", dict.fromkeys(m.detector for m in measurements))
+        raise AmbiguityError(cause, "crystals", dict.fromkeys(m.detector for m in measurements))
     if not known:
         return min(sizes), None, None
     if len(known) < len(uses):

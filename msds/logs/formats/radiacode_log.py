@@ -67,7 +67,7 @@ class RadiaCodeLog:
             except BadRecord as error:
                 self._job.notes.damaged(f"line {number}", str(error))
         if last and self._serial is None and self._other_serials:
-            raise AmbiguityError("has none of the chosen detectors", "detectors", sorted(self._other_serials))
+            raise AmbiguityError("has none of the chosen detectors", "crystals", sorted(self._other_serials))
         return self._release(last)
 
     def track(self) -> Track:
@@ -77,13 +77,13 @@ class RadiaCodeLog:
         return float(self._clock.read([str(entry.get("timestamp", entry.get("time")))])[0])
 
     def _add_total(self, entry: dict[str, Any], line: int) -> None:
-        serial, chosen = str(entry.get("serial_number", "")), self._job.options.detectors
+        serial, chosen = str(entry.get("serial_number", "")), self._job.options.crystals
         if chosen and serial not in chosen:
             self._other_serials.add(serial)
             return
         if self._serial not in (None, serial):
             cause = "holds several instruments, which are read one at a time"
-            raise AmbiguityError(cause, "detectors", [self._serial or "", serial], place=f"line {line}")
+            raise AmbiguityError(cause, "crystals", [self._serial or "", serial], place=f"line {line}")
         time, seconds = self._time(entry), _number(entry, "duration")
         try:
             counts = as_counts(np.array([entry["counts"]], float))[0].astype(np.int64)

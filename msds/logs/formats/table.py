@@ -85,18 +85,18 @@ class Table:
     def _of_chosen_detectors(self, rows: Rows) -> Rows:
         if self._columns.detector is None:
             return rows
-        names, chosen = rows.texts[self._columns.detector], self._job.options.detectors
+        names, chosen = rows.texts[self._columns.detector], self._job.options.crystals
         present = sorted(set(names))
         if not chosen:
             if len(present) > 1:
                 self._job.notes.warn(
                     f"the rows come from several detectors ({', '.join(map(quoted, present[:8]))}), and each "
-                    "row is read as a record of its own. To keep only some, set --detectors."
+                    "row is read as a record of its own. To keep only some, set --crystals."
                 )
             return rows
         keep = np.flatnonzero([name in chosen for name in names])
         if not len(keep) and rows.number[0] == 1 and len(names) > 20:
-            raise AmbiguityError(f"has no detector {quoted(chosen[0])}", "detectors", present)
+            raise AmbiguityError(f"has no detector {quoted(chosen[0])}", "crystals", present)
         texts = {column: [texts[index] for index in keep] for column, texts in rows.texts.items()}
         return Rows(rows.values[keep], texts, rows.number[keep])
 
