@@ -98,6 +98,16 @@ def test_dic_smooths_noise_far_more_than_signal():
     assert np.abs(signal.mean - wave).mean() < 0.75 * np.abs(y / m - wave).mean()
 
 
+@pytest.mark.parametrize(("order", "heavy_tails"), [(0, False), (0, True), (1, True)])
+def test_dic_does_not_chase_single_photons(order, heavy_tails):
+    random = np.random.default_rng(0)
+    m = random.poisson(0.5, 144)
+    posterior = sampler(
+        Prior(Graph.lattice(12, 12), order, heavy_tails), random.binomial(m, 0.6), m
+    ).posterior(40)
+    assert posterior.mean.std() < 0.12
+
+
 def test_r_hat_sees_chains_that_disagree_or_drift():
     chains = np.random.default_rng(0).normal(size=(2, 400, 3))
     chains[0, :, 1] += 2

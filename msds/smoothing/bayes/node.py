@@ -20,6 +20,8 @@ _WARM_UP = 30
 _TRIAL_WARM_UP = 15
 _SHORT_DRAWS = 40
 _MAX_TRIALS = 12
+# For each order. Under this DIC fails on sparse counts: splits of 0 and 1 seem a perfect fit at no cost.
+_LEAST_LAMBDA = (0.25, 0.25, 0.06)
 _TYPICAL_TRIALS = 8
 _MAX_KEPT = 1000
 _MAX_STRIDE = 8
@@ -104,7 +106,7 @@ class NodeSampler:
         """
         prior, y, m = self._prior, self._y, self._m
         factor = (2.0, 3.0, 2.5)[prior.order] if prior.heavy_tails else 1.5
-        first = 0.4 * np.sqrt(m.mean() * self._split * (1 - self._split))
+        first = max(0.4 * np.sqrt(m.mean() * self._split * (1 - self._split)), 1.0)
         tried = []
         for power in range(_MAX_TRIALS):
             dic, freedom = self._dic(chain, first * factor**power, draws)
@@ -115,20 +117,20 @@ class NodeSampler:
         best = min(tried, key=lambda trial: trial[0])
         if best is tried[0]:
             chain.psi = best[2]
-            for power in range(1, _MAX_TRIALS // 2):
-                dic = self._dic(chain, first / factor**power, draws)[0]
+            while (lam := best[1] / factor) >= _LEAST_LAMBDA[prior.order]:
+                dic = self._dic(chain, lam, draws)[0]
                 if dic >= best[0]:
                     break
-                best = dic, first / factor**power, chain.psi
+                best = dic, lam, chain.psi
         chain.psi = best[2]
         flat = self._deviance(np.full(len(y), y.sum() / m.sum())) + 2
         return np.inf if flat <= best[0] else float(best[1])
 
     def _dic(self, chain: Chain, lam: float, draws: int) -> tuple[float, float]:
         """DIC, and its effective number of parameters."""
-        w = expit(self._run(chain, lam, _TRIAL_WARM_UP, draws).astype(float))
-        typical = float(self._deviance(w).mean())
-        freedom = typical - float(self._deviance(w.mean(axis=0)))
+        psi = self._run(chain, lam, _TRIAL_WARM_UP, draws).astype(float)
+        typical = float(self._deviance(expit(psi)).mean())
+        freedom = typical - float(self._deviance(expit(psi.mean(axis=0))))
         return typical + freedom, freedom
 
     def _deviance(self, w: np.ndarray) -> np.ndarray:
