@@ -30,6 +30,9 @@ def map_threads(
             for done, future in enumerate(as_completed(futures), 1):
                 future.result()
                 progress.update(done / len(futures), step)
+        except KeyboardInterrupt:
+            progress.cancel()  # or leaving the pool would wait for the running items
+            raise
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
     return [future.result() for future in futures]

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from ..background.background import Background
+from ..blas import one_blas_thread
 from ..energy.measured import Source
 from ..errors import InputError
 from ..progress import Progress
 from ..survey.survey import RECORD_FIELDS, Survey
 from .alarm import Alarm, peak_fields, peak_within, record_id
-from ..blas import one_blas_thread
 from .detectors import choose_detectors, default_detectors, unavailable
 from .episodes import Episode, Tracker
 from .expected import NOWHERE, Atlas

@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
+from ..blas import one_blas_thread
 from ..energy.peaks import settle_calibration
 from ..errors import InputError
 from ..grid.layout import central_plane, default_cell_size
@@ -19,7 +20,6 @@ from ..survey.calibration import Calibration
 from ..survey.survey import Survey
 from .alarm import Alarm, peak_fields, record_id
 from .bands import Bands
-from ..blas import one_blas_thread
 from .passes import Pass, PassFinder
 from .timeline import covered
 

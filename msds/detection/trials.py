@@ -13,10 +13,10 @@ from scipy import sparse
 from scipy.spatial import cKDTree
 
 from ..background.background import Background
+from ..blas import one_blas_thread
 from ..energy.measured import Source
 from ..errors import InputError
 from ..progress import Progress
-from ..blas import one_blas_thread
 from .detectors import DETECTORS, choose_detectors, unavailable
 from .expected import Batch, Expected
 from .null import Null

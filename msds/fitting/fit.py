@@ -11,11 +11,13 @@ import numpy as np
 from ..background.background import Background
 from ..background.held_out import FoldFields, HeldOut, hold_out
 from ..background.window import Window
+from ..blas import one_blas_thread
 from ..energy.peaks import calibration_warning, settle_calibration
 from ..grid.grid import Grid
 from ..grid.histograms import bin_records
 from ..grid.packed import PackedHistograms
 from ..grid.placement import place
+from ..grid.tracks import track_links
 from ..progress import Progress
 from ..smoothing.fields import Field
 from ..smoothing.graph import Graph
@@ -24,6 +26,7 @@ from ..smoothing.methods import get_method, unheeded
 from ..smoothing.settings import Settings
 from ..smoothing.sites import Sites, block_folds
 from ..survey.survey import Survey
+from .passed_sources import set_sources_aside
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +52,7 @@ class Fit:
             field=estimate.field,
             fold_fields=_fold_fields(estimate.refit, old.grid, old.histograms, old.held_out, old.window),
             settings=settings,
-            notes=tuple(note for note in old.notes if note not in self.estimate.notes) + estimate.notes,
+            notes=estimate.notes + tuple(note for note in old.notes if note not in self.estimate.notes),
         )
         return Fit(background, self.cell, estimate)
 
@@ -69,6 +72,7 @@ def fit(
     return fit_survey(survey, settings, progress or Progress()).background
 
 
+@one_blas_thread()
 def fit_survey(survey: Survey, settings: Settings, progress: Progress, run: Run | None = None) -> Fit:
     """`run` takes the place of the method's own, where a cluster has the counts."""
     method = get_method(settings.method)
@@ -77,15 +81,16 @@ def fit_survey(survey: Survey, settings: Settings, progress: Progress, run: Run 
     placement = place(survey, settings.cell_size)
     grid, cell = placement.grid, placement.cell
     settings = settings.replace(cell_size=grid.cell_size)
+    on_sources: tuple[str, ...] = ()
+    if "keep_sources" in method.controls and not settings.keep_sources:
+        cell, on_sources = set_sources_aside(survey, cell, grid.cell_size, progress.part(0.02, 0.2))
+    placed = cell >= 0
+    graph = grid_graph(grid, track_links(grid, survey.lat[placed], survey.lon[placed], survey.log[placed]))
     histograms = bin_records(survey.counts, cell, len(grid))
-    sites = survey_sites(survey, cell, grid_graph(grid), histograms, settings)
-    estimate = (run or method.run)(sites, settings, progress.part(0.05, 0.95))
+    sites = survey_sites(survey, cell, graph, histograms, settings)
+    estimate = (run or method.run)(sites, settings, progress.part(0.2, 0.95))
     progress.update(0.95, "Putting the background together")
-    packed, held_out, placed = (
-        PackedHistograms.pack(histograms, settings.jobs),
-        hold_out(survey, cell),
-        cell >= 0,
-    )
+    packed, held_out = PackedHistograms.pack(histograms, settings.jobs), hold_out(survey, cell)
     contradiction = calibration_warning(packed.overall, survey.calibration)
     warnings = placement.warnings + unheeded(settings) + estimate.warnings + (contradiction,)
     background = Background(
@@ -99,7 +104,7 @@ def fit_survey(survey: Survey, settings: Settings, progress: Progress, run: Run 
         settings=settings,
         calibration=settle_calibration(packed.overall, survey.calibration),
         logs=survey.logs,
-        notes=estimate.notes,
+        notes=estimate.notes + on_sources,
         warnings=survey.warnings + tuple(w for w in warnings if w and w not in survey.warnings),
         simulated=survey.simulated,
     )
@@ -107,8 +112,8 @@ def fit_survey(survey: Survey, settings: Settings, progress: Progress, run: Run 
     return Fit(background, cell, estimate)
 
 
-def grid_graph(grid: Grid) -> Graph:
-    return Graph(len(grid), grid.edges, np.column_stack([grid.col, grid.row]))
+def grid_graph(grid: Grid, tracks: np.ndarray | None = None) -> Graph:
+    return Graph(len(grid), grid.edges, np.column_stack([grid.col, grid.row]), tracks)
 
 
 def survey_sites(
@@ -126,6 +131,7 @@ def survey_sites(
 def _fold_fields(
     refit: Refit, grid: Grid, packed: PackedHistograms, held_out: HeldOut, window: Window
 ) -> FoldFields:
+    @one_blas_thread()
     def compute(progress: Progress) -> tuple[Field, ...]:
         graph, fields = grid_graph(grid), []
         for fold in range(held_out.n_folds):

@@ -91,12 +91,12 @@ class Grid:
 
     def cell_at(self, lat: ArrayLike, lon: ArrayLike) -> np.ndarray:
         """The cell under each point: -1 off the grid, and with no fix."""
-        return self._cell_under(self._in_cells(lat, lon))
+        return self.cell_under(self._in_cells(lat, lon))
 
     def nearest(self, lat: ArrayLike, lon: ArrayLike) -> np.ndarray:
         """The cell under each point, or else the nearest one: -1 only with no fix."""
         points = self._in_cells(lat, lon)
-        cells = self._cell_under(points)
+        cells = self.cell_under(points)
         outside = (cells < 0) & np.isfinite(points).all(axis=1)
         if outside.any():
             cells[outside] = self._search_tree.query(points[outside])[1]
@@ -106,7 +106,8 @@ class Grid:
         x, y = self.plane.project(lat, lon)
         return np.column_stack([x.ravel(), y.ravel()]) / self.cell_size
 
-    def _cell_under(self, points: np.ndarray) -> np.ndarray:
+    def cell_under(self, points: np.ndarray) -> np.ndarray:
+        """The cell at each point of the plane, given in cells; or -1."""
         known = np.isfinite(points).all(axis=1)
         col, row = np.floor(np.where(known[:, None], points, 0)).T
         return np.where(known, self._find(col, row), -1)

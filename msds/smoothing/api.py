@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..blas import one_blas_thread
 from ..errors import InputError
 from ..progress import Progress
 from ..survey.survey import as_counts
@@ -20,6 +21,7 @@ from .sites import Sites
 from .solvers.cuts import CutSolver
 
 
+@one_blas_thread()
 def smooth(
     histograms: ArrayLike,
     edges: ArrayLike,

@@ -10,7 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..tree.merge import merge_runs
-from ..tree.tree import dyadic_tree
+from ..tree.tree import dyadic_tree, full_depth
 
 Runs = tuple[np.ndarray, np.ndarray]
 FIELD_KINDS: dict[str, type[Field]] = {}
@@ -120,3 +120,7 @@ class ShallowField(Field):
         starts = dyadic_tree(len(self.mean)).leaf_starts(self.depth)
         ratio = np.add.reduceat(self.full.rows(sites), starts, axis=1) / np.add.reduceat(self.mean, starts)
         return np.repeat(ratio, np.diff(starts, append=len(self.mean)), axis=1) * self.mean
+
+
+def cut_at_depth(field: Field, mean: np.ndarray, depth: int | None) -> Field:
+    return field if depth is None or depth >= full_depth(len(mean)) else ShallowField(field, mean, depth)

@@ -16,10 +16,13 @@ from ..errors import InputError
 class Graph:
     """Sites 0 to `n_sites` - 1 and undirected edges. A repeated edge counts as often as it is given.
 
-    `xy` is each site's column and row, where the sites are cells of a grid.
+    `xy` is each site's column and row, where the sites are cells of a grid. `tracks` are the pairs of
+    sites that a detector passed straight between.
     """
 
-    def __init__(self, n_sites: int, edges: ArrayLike, xy: np.ndarray | None = None) -> None:
+    def __init__(
+        self, n_sites: int, edges: ArrayLike, xy: np.ndarray | None = None, tracks: np.ndarray | None = None
+    ) -> None:
         pairs = np.asarray(edges)
         if pairs.size == 0:
             pairs = np.empty((0, 2), np.int32)
@@ -29,7 +32,7 @@ class Graph:
             raise InputError(f"edges must join sites numbered 0 to {n_sites - 1}")
         self.n_sites = n_sites
         self.edges = pairs[pairs[:, 0] != pairs[:, 1]].astype(np.int32, order="C")
-        self.xy = xy
+        self.xy, self.tracks = xy, tracks
 
     @classmethod
     def lattice(cls, rows: int, cols: int) -> Graph:

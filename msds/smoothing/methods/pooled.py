@@ -2,142 +2,145 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
 from ...parallel import map_threads
 from ...progress import Progress
-from ...tree.tree import full_depth
-from ..fields import Field, LowRankField, ShallowField
+from ..fields import Field, LowRankField, cut_at_depth
+from ..graph import Graph
 from ..lasso.clusters import Clusters, build_clusters
 from ..lasso.criteria import PATH_CRITERIA
-from ..method import Estimate, Method
+from ..method import Estimate, Method, Refit
+from ..pooling.along_energy import smooth_mean
 from ..pooling.directions import Basis, find_basis
-from ..pooling.over_space import SMOOTHERS, Recipe, Scores, best_mix
+from ..pooling.over_space import Recipe, Scores, best_mix, smoothers_for
 from ..settings import Settings
 from ..sites import Sites
 
 MOST_DIRECTIONS = 10
 # Held-out log likelihood that a direction must gain: the best mix of many smoothers gains a little by chance.
-_LEAST_GAIN = 3.0
+_LEAST_GAIN = 6.0
 _TUNABLE_UP_TO = 20_000
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
-    """A training fold's basis and scores, and the held-out counts in the same terms."""
+class _Pool:
+    """What all fits on one graph share. It holds no counts."""
 
-    basis: Basis
-    scores: Scores
-    held_totals: np.ndarray
-    held_sums: np.ndarray
+    graph: Graph
+    clusters: Clusters
+    jobs: int | None
+
+    def measure(self, sites: Sites, rank: int) -> tuple[Basis, Scores]:
+        basis = find_basis(sites, self.clusters, rank)
+        return basis, Scores(self.graph, sites.totals, basis.project(sites.counts))
+
+    def field(self, basis: Basis, scores: Scores, recipes: list[Recipe], progress: Progress) -> LowRankField:
+        used = [k for k in range(len(basis.directions)) if recipes[k]]
+        scores.prepare([smoother for k in used for smoother in recipes[k]], progress)
+        step = "Smoothing the directions over the map"
+        maps = map_threads(
+            lambda k: scores.smoothed(k, recipes[k], progress), used, self.jobs, progress, step
+        )
+        by_site = np.reshape(maps, (len(used), self.graph.n_sites)).T.copy()
+        return LowRankField(basis.mean, by_site, basis.directions[used])
+
+    def refit(self, recipes: list[Recipe], sites: Sites, progress: Progress) -> Field:
+        return self.field(*self.measure(sites, len(recipes)), recipes, progress)
+
+
+def criteria_to_fit(sites: Sites, settings: Settings) -> tuple[str, ...]:
+    tunable = settings.tunable and len(sites) <= _TUNABLE_UP_TO
+    return METHOD.criteria if tunable else (settings.criterion or "cv",)
+
+
+def fit_each(
+    sites: Sites, criteria: Sequence[str], rank: int | None, jobs: int | None, progress: Progress
+) -> dict[str, Estimate]:
+    """The fit at full depth by each criterion. Held-out records always choose which directions are kept."""
+    pool = _Pool(sites.graph, build_clusters(sites.graph), jobs)
+    validated = _validate(pool, sites, rank, progress.part(0, 0.8))
+    basis, scores = pool.measure(sites, len(validated))
+    fits = {}
+    for index, criterion in enumerate(criteria):
+        recipes = [
+            scores.recipe_by(criterion, direction, progress) if recipe and criterion != "cv" else recipe
+            for direction, recipe in enumerate(validated[: len(basis.directions)])
+        ]
+        part = progress.part(0.8, 1).part(index / len(criteria), (index + 1) / len(criteria))
+        field = pool.field(basis, scores, recipes, part)
+        fits[criterion] = Estimate(field, partial(pool.refit, recipes), (_describe(recipes),))
+    return fits
 
 
 def _run(sites: Sites, settings: Settings, progress: Progress) -> Estimate:
-    clusters, jobs = build_clusters(sites.graph), settings.jobs
-    validated = _validate(sites, clusters, settings, progress.part(0, 0.8))
-    progress.update(0.8, "Smoothing the directions over the map")
-    basis, scores = _measure(sites, clusters, len(validated))
-    rank = len(basis.directions)
-
-    @cache
-    def fitted(criterion: str) -> tuple[list[Recipe], Field]:
-        recipes = validated[:rank]
-        if criterion != "cv":
-            recipes = [scores.recipe_by(criterion, k) if recipes[k] else {} for k in range(rank)]
-        return recipes, _field(basis, scores, recipes, jobs, Progress() if done else progress.silent())
-
-    def estimate(chosen: Settings) -> Estimate:
-        recipes, field = fitted(chosen.criterion or "cv")
-        refit = partial(_refit, clusters, recipes, chosen.depth, jobs)
-        return Estimate(_cut(field, basis.mean, chosen.depth), refit, (_describe(recipes),), retune=retune)
-
-    def retune(chosen: Settings) -> Estimate | None:
-        return estimate(chosen) if (chosen.criterion or "cv") in ready else None
-
-    ready = {settings.criterion or "cv"}
-    if settings.tunable and len(sites) <= _TUNABLE_UP_TO:
-        ready.update(METHOD.criteria)
-    done = False
-    for criterion in ready:
-        fitted(criterion)
-    return estimate(settings)
+    fits = fit_each(sites, criteria_to_fit(sites, settings), settings.rank, settings.jobs, progress)
+    return tuned(fits, smooth_mean(sites.overall), settings)
 
 
-def _validate(sites: Sites, clusters: Clusters, settings: Settings, progress: Progress) -> list[Recipe]:
+def tuned(fits: dict[str, Estimate], mean: np.ndarray, settings: Settings) -> Estimate:
+    """Of full-depth fits by several criteria, the one that `settings` ask for, cut at their depth."""
+    fit = fits[settings.criterion or "cv"]
+    return Estimate(
+        cut_at_depth(fit.field, mean, settings.depth),
+        partial(_refit_to_depth, fit.refit, settings.depth),
+        fit.notes,
+        retune=lambda new: tuned(fits, mean, new) if (new.criterion or "cv") in fits else None,
+    )
+
+
+def _refit_to_depth(refit: Refit, depth: int | None, sites: Sites, progress: Progress) -> Field:
+    field = refit(sites, progress)
+    return field if depth is None else cut_at_depth(field, smooth_mean(sites.overall), depth)
+
+
+def _validate(pool: _Pool, sites: Sites, rank: int | None, progress: Progress) -> list[Recipe]:
     """How to smooth each direction. Everything is redone without each fold, the directions too."""
-    rank = MOST_DIRECTIONS if settings.rank is None else settings.rank
+    smoothers, tried = smoothers_for(pool.graph), min(MOST_DIRECTIONS if rank is None else rank, sites.n_bins)
 
-    def prepare(fold: int) -> Trial:
+    def prepare(fold: int) -> tuple[Scores, np.ndarray, np.ndarray]:
         training, held_out = sites.fold(fold)
-        basis, scores = _measure(training, clusters, rank)
-        return Trial(basis, scores, held_out.sum(axis=1, dtype=float), basis.project(held_out))
+        basis, scores = pool.measure(training, tried)
+        scores.prepare(smoothers, progress)
+        return scores, held_out.sum(axis=1, dtype=float), basis.project(held_out)
 
     def mix(direction: int) -> Recipe:
-        gram, agreement = np.zeros((len(SMOOTHERS),) * 2), np.zeros(len(SMOOTHERS))
-        for trial in trials:
-            if direction < len(trial.basis.directions):
-                fits = trial.scores.fits(direction, SMOOTHERS, progress)
-                gram += fits * trial.held_totals @ fits.T
-                agreement += fits @ trial.held_sums[:, direction]
+        gram, agreement = np.zeros((len(smoothers),) * 2), np.zeros(len(smoothers))
+        for scores, held_totals, held_sums in folds:
+            if direction < held_sums.shape[1]:
+                fits = scores.fits(direction, smoothers, progress)
+                gram += fits * held_totals @ fits.T
+                agreement += fits @ held_sums[:, direction]
         weights, gain = best_mix(gram, agreement)
-        DEBUG.append((direction, round(gain)))
-        if gain < _LEAST_GAIN and settings.rank is None:
+        if gain < _LEAST_GAIN and rank is None:
             return {}
         return {
-            smoother: weight for smoother, weight in zip(SMOOTHERS, weights.tolist(), strict=True) if weight
+            smoother: weight for smoother, weight in zip(smoothers, weights.tolist(), strict=True) if weight
         }
 
+    step = "Finding the ways in which spectra vary"
+    folds = map_threads(prepare, range(sites.n_folds), pool.jobs, progress.part(0, 0.5), step)
     step = "Trying the smoothers on held-out records"
-    trials = map_threads(
-        prepare, range(sites.n_folds), settings.jobs, progress.part(0, 0.4), "Finding the directions"
-    )
-    recipes = map_threads(mix, range(rank), settings.jobs, progress.part(0.4, 1), step)
+    recipes = map_threads(mix, range(tried), pool.jobs, progress.part(0.5, 1), step)
     while recipes and not recipes[-1]:
         recipes.pop()
     return recipes
 
 
-DEBUG = []
-
-
-def _measure(sites: Sites, clusters: Clusters, rank: int) -> tuple[Basis, Scores]:
-    basis = find_basis(sites, clusters, rank)
-    return basis, Scores(sites.graph, sites.totals.astype(float), basis.project(sites.counts))
-
-
-def _field(
-    basis: Basis, scores: Scores, recipes: list[Recipe], jobs: int | None, progress: Progress
-) -> Field:
-    used = [k for k in range(len(basis.directions)) if recipes[k]]
-    smoothed = map_threads(
-        lambda k: scores.smoothed(k, recipes[k], progress), used, jobs, progress, "Smoothing"
-    )
-    return LowRankField(
-        basis.mean, np.reshape(smoothed, (len(used), len(scores.totals))).T.copy(), basis.directions[used]
-    )
-
-
-def _cut(field: Field, mean: np.ndarray, depth: int | None) -> Field:
-    return field if depth is None or depth >= full_depth(len(mean)) else ShallowField(field, mean, depth)
-
-
-def _refit(
-    clusters: Clusters,
-    recipes: list[Recipe],
-    depth: int | None,
-    jobs: int | None,
-    sites: Sites,
-    progress: Progress,
-) -> Field:
-    basis, scores = _measure(sites, clusters, len(recipes))
-    return _cut(_field(basis, scores, recipes, jobs, progress), basis.mean, depth)
-
-
 def _describe(recipes: list[Recipe]) -> str:
-    return str([{f"{k.kind[:3]}{k.strength:g}": round(v, 2) for k, v in r.items()} for r in recipes])
+    used = [recipe for recipe in recipes if recipe]
+    if not used:
+        return "No variation over the map was worth keeping: every cell has the site's spectrum, smoothed."
+    sharp = sum(
+        2 * sum(w for s, w in recipe.items() if not s.is_linear) > sum(recipe.values()) for recipe in used
+    )
+    counted = ((sharp, "with sharp borders"), (len(used) - sharp, "gradually"))
+    how = ", ".join(f"{count} {words}" for count, words in counted if count)
+    return f"The spectrum varies over the map in {len(used)} way{'s' * (len(used) > 1)}: {how}."
 
 
 METHOD = Method(

@@ -16,6 +16,7 @@ _STIFFNESS_STEP = 4.0
 # The stretches over which smoothers are compared, as shares of the spectrum on a √E scale.
 _WINDOWS = (0.03, 0.1, 0.3, 1.0)
 _TEMPERATURE = 1.5
+_WIDE_EVIDENCE = 4.0
 _FEWEST_BINS = 8
 
 
@@ -87,12 +88,9 @@ def _mix(fits: np.ndarray, losses: np.ndarray, start: int, n_bins: int) -> np.nd
         local = ndimage.convolve1d(summed, kernel, axis=1, mode="constant")
         local -= local.min(axis=0)
         # A wide window only breaks ties: a peak elsewhere in it must not forbid smoothing here.
-        evidence += local if share == _WINDOWS[0] else _CAP * np.log1p(local / _CAP)
+        evidence += local if share == _WINDOWS[0] else _WIDE_EVIDENCE * np.log1p(local / _WIDE_EVIDENCE)
     weights = np.exp(-(evidence - evidence.min(axis=0)) / (_TEMPERATURE * len(_WINDOWS)))[:, step]
     return (weights * fits).sum(axis=0) / weights.sum(axis=0)
-
-
-_CAP = 4.0
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")

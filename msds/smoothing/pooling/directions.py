@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +14,8 @@ from ..lasso.clusters import Clusters
 from ..sites import Sites
 from .along_energy import smooth_direction, smooth_mean, smoothable
 
-_BANDS = 64
+_BANDS = 40
+_FEW_CLUSTERS = 30
 _LEAST_BAND_COUNTS = 30
 
 
@@ -28,22 +31,17 @@ class Basis:
 
     def project(self, counts: np.ndarray) -> np.ndarray:
         """Sites × directions: each site's raw score, times its counts."""
-        return _times(counts, self.directions.T)
+        return np.concatenate([rows @ self.directions.T for _, rows in _strips(counts)])
 
 
 def find_basis(sites: Sites, clusters: Clusters, rank: int) -> Basis:
     """At most `rank` directions, the one with most to show on a map first."""
     mean = smooth_mean(sites.overall)
-    if rank == 0 or sites.overall.sum() == 0:
+    if rank == 0 or np.count_nonzero(sites.totals) < 2:
         return Basis(mean, np.zeros((0, sites.n_bins)))
     starts = _band_starts(sites.overall)
     share = np.add.reduceat(sites.overall, starts) / sites.overall.sum()
-    in_bands = np.concatenate(
-        [
-            np.add.reduceat(sites.counts[b[0] : b[-1] + 1], starts, axis=1, dtype=float)
-            for b in blocks(*sites.counts.shape)
-        ]
-    )
+    in_bands = np.concatenate([np.add.reduceat(rows, starts, axis=1) for _, rows in _strips(sites.counts)])
     residual = (in_bands - sites.totals[:, None] * share) / np.sqrt(share)
     scales = _Scales(clusters, sites.totals.astype(float))
     _, vectors = np.linalg.eigh(residual.T @ scales.spread(residual))
@@ -54,7 +52,10 @@ def find_basis(sites: Sites, clusters: Clusters, rank: int) -> Basis:
     scores -= sites.totals @ scores / sites.totals.sum()
     strength, use = sites.totals @ scores**2, smoothable(sites.overall)
     found = []
-    for summed, information in zip(_transposed_times(sites.counts, scores).T, strength, strict=True):
+    weighted = np.zeros((scores.shape[1], sites.n_bins))
+    for block, rows in _strips(sites.counts):
+        weighted += scores[block].T @ rows
+    for summed, information in zip(weighted, strength, strict=True):
         if information > 0:
             found.append(smooth_direction(summed / (information * mean), information * mean, use))
     return Basis(mean, _orthonormal(found, mean))
@@ -67,23 +68,14 @@ class _Scales:
     """
 
     def __init__(self, clusters: Clusters, totals: np.ndarray) -> None:
-        self.members, self.weights = [], []
-        for start, end, next_end in zip(
-            clusters.first, clusters.first[1:], [*clusters.first[2:], 0], strict=False
-        ):
-            self.weights.append(
-                np.divide(
-                    1 / np.sqrt(max(np.count_nonzero(totals), _FEW)),
-                    totals,
-                    out=np.zeros(end - start),
-                    where=totals > 0,
-                )
-            )
-            if next_end:
-                parent = clusters.parent[start:end] - end
-                self.members.append(
-                    sparse.csr_array((np.ones(end - start), (parent, np.arange(end - start))))
-                )
+        self.members: list[sparse.csr_array] = []
+        self.weights: list[np.ndarray] = []
+        for start, end in itertools.pairwise(clusters.first):
+            noise = np.sqrt(max(np.count_nonzero(totals), _FEW_CLUSTERS))
+            self.weights.append((totals > 0) / (noise * np.maximum(totals, 1)))
+            if clusters.parent[start] >= 0:
+                places = clusters.parent[start:end] - end, np.arange(end - start)
+                self.members.append(sparse.csr_array((np.ones(end - start), places)))
                 totals = self.members[-1] @ totals
 
     def spread(self, sums: np.ndarray, scale: int = 0) -> np.ndarray:
@@ -94,15 +86,12 @@ class _Scales:
         return own
 
 
-_FEW = 30
-
-
 def _band_starts(overall: np.ndarray) -> np.ndarray:
-    """Bands about as wide as a peak, which grows as √E, and none of them nearly empty."""
+    """Bands about as wide as a peak, which widens with energy, and none of them nearly empty."""
     filled = np.flatnonzero(overall)
     # An unused top range should not take the bands, nor a histogram that starts late lose them.
     top = np.searchsorted(np.cumsum(overall), 0.9995 * overall.sum()) + 1
-    wanted = np.unique((filled[0] + (top - filled[0]) * np.linspace(0, 1, _BANDS + 1) ** _POWER).astype(int))
+    wanted = np.unique((filled[0] + (top - filled[0]) * np.linspace(0, 1, _BANDS + 1) ** 1.7).astype(int))
     if len(overall) <= _BANDS:
         wanted = np.arange(len(overall))
     below, starts = np.append(0, np.cumsum(overall)), [0]
@@ -110,9 +99,6 @@ def _band_starts(overall: np.ndarray) -> np.ndarray:
         if min(below[start] - below[starts[-1]], below[-1] - below[start]) >= _LEAST_BAND_COUNTS:
             starts.append(start)
     return np.array(starts)
-
-
-_POWER = 1.7
 
 
 def _orthonormal(directions: list[np.ndarray], mean: np.ndarray) -> np.ndarray:
@@ -125,9 +111,6 @@ def _orthonormal(directions: list[np.ndarray], mean: np.ndarray) -> np.ndarray:
     return kept[1:]
 
 
-def _times(counts: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    return np.concatenate([counts[b[0] : b[-1] + 1].astype(float) @ matrix for b in blocks(*counts.shape)])
-
-
-def _transposed_times(counts: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    return sum(matrix[b].T @ counts[b[0] : b[-1] + 1].astype(float) for b in blocks(*counts.shape)).T
+def _strips(counts: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Some sites at a time, and their counts as floats: a city's would not fit in memory at once."""
+    return ((block, counts[block[0] : block[-1] + 1].astype(float)) for block in blocks(*counts.shape))
