@@ -34,6 +34,10 @@ class Progress:
 
     def update(self, fraction: float, step: str) -> None:
         self.check()
+        self.report(fraction, step)
+
+    def report(self, fraction: float, step: str) -> None:
+        """`update`, for code that must not be interrupted."""
         if self._report is not None:
             self._report(self._start + self._width * min(max(fraction, 0.0), 1.0), step)
 
@@ -50,6 +54,12 @@ class Progress:
         if report is not None:
             named._report = lambda fraction, _: report(fraction, step)
         return named
+
+    def reporting_to(self, report: Callable[[float, str], None]) -> Progress:
+        """Shares the cancellation, and reports from 0 to 1 to `report`."""
+        other = Progress(report)
+        other._cancelled = self._cancelled
+        return other
 
     def silent(self) -> Progress:
         """Shares the cancellation, and reports nothing."""

@@ -66,9 +66,14 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _fit_here(args: argparse.Namespace, settings: Settings, progress: Progress) -> Background:
+    from msds.fitting.duration import fit_seconds
     from msds.fitting.fit import fit_survey
 
     survey = read_survey(args, progress.part(0, 0.2))
+    if (seconds := fit_seconds(survey, settings)) is not None:
+        print(
+            f"\nThis method samples, and should take about {max(seconds / 60, 1):.0f} min.", file=sys.stderr
+        )
     background = fit_survey(survey, settings, progress.part(0.2, 1)).background
     warn(warning for warning in background.warnings if warning not in survey.warnings)
     return background

@@ -12,6 +12,14 @@ from msds.progress import Progress
 @contextlib.contextmanager
 def progress_bar() -> Iterator[Progress]:
     """A bar on a terminal; elsewhere, a line for each step."""
+    from msds.compiling import telling_of_compilation
+
+    with _display() as display, telling_of_compilation(display) as progress:
+        yield progress
+
+
+@contextlib.contextmanager
+def _display() -> Iterator[Progress]:
     if not sys.stderr.isatty():
         seen: set[str] = set()
 

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from msds.compiling import telling_of_compilation
 from msds.progress import Progress
 
 Post = Callable[[Callable[[], None]], object]
@@ -93,7 +94,8 @@ class Worker:
         taken.started = time.monotonic()
         taken.report()
         try:
-            outcome = taken.work(taken.progress)
+            with telling_of_compilation(taken.progress) as progress:
+                outcome = taken.work(progress)
         except Exception as error:
             outcome = error
         with self._changed:
