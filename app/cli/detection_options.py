@@ -14,8 +14,6 @@ if TYPE_CHECKING:
 
 
 def add_detectors_option(parser: argparse.ArgumentParser, default: str) -> None:
-    parser._optionals.conflict_handler = "resolve"
-    parser.set_defaults(read_detectors=None)
     parser.add_argument(
         "--detectors",
         action="append",

@@ -52,16 +52,17 @@ class HeldOut:
 def hold_out(survey: Survey, cell: np.ndarray) -> HeldOut:
     """Deal the placed records into folds, as a later drive would differ from them.
 
-    That is log by log where there are many, and else in stretches. A survey too large to keep whole gives a sample
-    of its stretches, as one fold if that is a small part of it.
+    That is log by log where many go over the same ground, and else in stretches. A survey too large to keep whole
+    gives a sample of its stretches, as one fold if that is a small part of it.
     """
     placed = np.flatnonzero(cell >= 0)
     log = survey.log[placed]
     length = int(np.clip(len(placed) // (4 * N_FOLDS), 1, STRETCH_RECORDS))
     new_log = np.diff(log, prepend=log[:1]) != 0
     stretch = np.cumsum(new_log | (np.arange(len(placed)) % length == 0)) - 1
-    by_log = np.bincount(log).max() <= len(placed) / N_FOLDS
-    fold = (np.cumsum(new_log) if by_log else stretch) % N_FOLDS
+    fold = np.cumsum(new_log) % N_FOLDS
+    if np.bincount(log).max() > len(placed) / N_FOLDS or not _go_over_the_same_ground(cell[placed], fold):
+        fold = stretch % N_FOLDS
     entries = np.minimum(survey.totals[placed], survey.n_channels).sum()
     share = min(MAX_RECORDS / len(placed), MAX_ENTRIES / max(entries, 1))
     # Multiples of the golden ratio spread evenly, and do not beat with the folds or the flight lines.
@@ -73,6 +74,12 @@ def hold_out(survey: Survey, cell: np.ndarray) -> HeldOut:
     ]
     columns = {name: getattr(survey, name)[records] for name in RECORD_COLUMNS}
     return HeldOut(sparse.vstack(parts, format="csr"), columns, cell[records], fold, stretch[kept])
+
+
+def _go_over_the_same_ground(cell: np.ndarray, fold: np.ndarray) -> bool:
+    """Whether most records lie in a cell that another fold has records in too."""
+    folds_in_cell = np.bincount(np.unique(cell.astype(np.int64) * N_FOLDS + fold) // N_FOLDS)
+    return bool((folds_in_cell[cell] > 1).mean() > 0.7)
 
 
 class FoldFields:

@@ -14,14 +14,14 @@ from scipy.optimize import nnls
 from ..errors import InputError
 from ..survey.survey import Survey
 from .expected import Atlas
-from .templates import Templates
+from .templates import Templates, line_shapes
 from .variation import natural_bands
 
 _REFUSED_GAIN, _WARNED_GAIN = 0.045, 0.025
 _GAINS = np.exp(np.r_[np.linspace(-0.75, -0.12, 22), np.linspace(-0.1, 0.1, 21), np.linspace(0.12, 0.75, 22)])
 _EVIDENCE = 40.0
 _ROUGHNESS = 0.03
-_OTHER_SHAPE = 0.08
+_OTHER_SHAPE, _MOST_LINES = 0.08, 3
 # The first look needs this much. Each later one needs twice as much, up to the most.
 _LEAST_COUNTS, _LEAST_RECORDS, _MOST_RECORDS = 1500, 5, 600
 # After this long a log has proved itself, and stopping the watch would be worse than a warning.
@@ -116,30 +116,41 @@ class MismatchCheck:
 
     def _diagnose(self) -> tuple[float, bool]:
         """The gain that the spectrum surely shows, or 1; and whether it is unlike the model's at any gain."""
-        misfit, distance = self._fit(1.0)
         n = len(self._bands)
+        misfit = self._misfit(1.0)
         if misfit < n + _EVIDENCE:
             return 1.0, False
-        misfits = [self._fit(gain)[0] for gain in _GAINS]
+        misfits = [self._misfit(gain) for gain in _GAINS]
         best = int(np.argmin(misfits))
         if misfit - misfits[best] > max(_EVIDENCE, misfits[best] - n) and misfits[best] < 3 * n:
             return float(_GAINS[best]), False
+        # A source that msds does not know has lines of its own.
+        lines = line_shapes(self._bands)
+        tried: list[np.ndarray] = []
+        for _ in range(_MOST_LINES if len(lines) else 0):
+            tried.append(lines[np.argmax(lines @ (self._residuals(1.0, tried) / self._errors))])
+        distance = np.abs(np.cumsum(self._residuals(1.0, tried))).max() / self._observed.sum()
         return 1.0, distance > _OTHER_SHAPE + 2 / np.sqrt(self._observed.sum())
 
-    def _fit(self, gain: float) -> tuple[float, float]:
-        """Chi-squared and the KS distance of the best mix of the background, at some gain, and any sources."""
-        bands, observed = self._bands, self._observed
+    def _misfit(self, gain: float) -> float:
+        residuals = self._residuals(gain, [])
+        return float(((residuals / self._errors) ** 2).sum() + (residuals == 0).sum())
+
+    def _residuals(self, gain: float, lines: list[np.ndarray]) -> np.ndarray:
+        """What the best mix of the background, at some gain, and of any sources leaves unexplained."""
+        bands, edges = self._bands, self._bands.kev_edges
         ground = [bands.stretched(shape, gain) for shape in (self._expected, *self._natural)]
         tilts = [ground[0] * (bands.kev / 200) ** power for power in (-0.15, 0.15)]
-        columns = np.vstack([*ground, *tilts, self._sources]).T
-        # The threshold does not move with the gain, and what it hid from the model is unknown.
-        seen = bands.kev_edges[:-1] >= bands.kev_edges[1] * max(gain, 1)
-        error = np.sqrt(observed + 1 + (_ROUGHNESS * observed) ** 2)[seen]
-        design = columns[seen] / error[:, None]
-        design /= np.maximum(np.linalg.norm(design, axis=0), 1e-300)
-        amounts, norm = nnls(design, observed[seen] / error, maxiter=100 * design.shape[1])
-        gap = np.abs(np.cumsum(design @ amounts * error - observed[seen])).max() / observed.sum()
-        return norm**2 + (~seen).sum(), float(gap)
+        # The model knows nothing of what lay beyond the ends of its range.
+        known = (edges[:-1] >= edges[1] * max(gain, 1)) & (edges[1:] <= edges[-2] * min(gain, 1))
+        design = np.vstack([*ground, *tilts, self._sources, *lines]).T * (known / self._errors)[:, None]
+        design /= np.maximum(np.linalg.norm(design, axis=0), 1e-100)
+        target = self._observed * known / self._errors
+        return (target - design @ nnls(design, target, maxiter=100 * design.shape[1])[0]) * self._errors
+
+    @property
+    def _errors(self) -> np.ndarray:
+        return np.sqrt(self._observed + 1 + (_ROUGHNESS * self._observed) ** 2)
 
     @cached_property
     def _natural(self) -> list[np.ndarray]:

@@ -61,7 +61,9 @@ class Namer:
         names: list[str] = []
         while len(names) < min(_MOST_NUCLIDES, len(self._families)):
             chosen = [self._families[name] for name in names]
-            fits = {n: fitter.fit([*chosen, family]) for n, family in self._families.items() if n not in names}
+            fits = {
+                n: fitter.fit([*chosen, family]) for n, family in self._families.items() if n not in names
+            }
             name = min(fits, key=lambda name: fits[name].cost)
             needed = max(_FURTHER_EVIDENCE, 0.3 * best.chi_squared) if names or not suspected else _EVIDENCE
             if best.cost - fits[name].cost < needed:
@@ -96,7 +98,9 @@ class Namer:
         return {name: self._shifted(family) for name, family in shapes.items() if family}
 
     def _shifted(self, shapes: list[np.ndarray]) -> np.ndarray:
-        return np.array([self._bands.stretched(s, *shift) for s in shapes for shift in _GAINS_AND_OFFSETS_KEV])
+        return np.array(
+            [self._bands.stretched(s, *shift) for s in shapes for shift in _GAINS_AND_OFFSETS_KEV]
+        )
 
     @cached_property
     def _natural(self) -> list[np.ndarray]:
@@ -117,7 +121,9 @@ class Namer:
 class _Fitter:
     """Least squares with amounts that cannot be negative."""
 
-    def __init__(self, bands: Bands, observed: np.ndarray, background: np.ndarray, variation: np.ndarray) -> None:
+    def __init__(
+        self, bands: Bands, observed: np.ndarray, background: np.ndarray, variation: np.ndarray
+    ) -> None:
         background = background * min(observed.sum() / background.sum(), 1)
         self._net = observed - background
         excess = np.maximum(np.convolve(self._net, [0.25, 0.5, 0.25])[1:-1], 0)
@@ -138,10 +144,14 @@ class _Fitter:
         """A first fit shows how much source there is, and so how much its shape can be off by."""
         columns = np.vstack([np.zeros(len(self._net)), *shapes]).T
         source = self._solve(columns, self._root).source
-        return self._solve(columns, np.linalg.cholesky(self._covariance + np.outer(source, source) * self._tilt))
+        return self._solve(
+            columns, np.linalg.cholesky(self._covariance + np.outer(source, source) * self._tilt)
+        )
 
     def _solve(self, columns: np.ndarray, root: np.ndarray) -> _Fit:
-        whitened = solve_triangular(root, np.column_stack([self._net, columns]), lower=True, check_finite=False)
+        whitened = solve_triangular(
+            root, np.column_stack([self._net, columns]), lower=True, check_finite=False
+        )
         norms = np.maximum(np.linalg.norm(whitened[:, 1:], axis=0), 1e-100)
         amounts, misfit = nnls(whitened[:, 1:] / norms, whitened[:, 0], maxiter=100 * len(norms))
         return _Fit(columns @ (amounts / norms), misfit**2, misfit**2 + 2 * np.log(np.diag(root)).sum())

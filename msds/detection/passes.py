@@ -124,7 +124,7 @@ class PassFinder:
         """The count rate is higher than on both sides, and more so than ground that merely differs would make it."""
         sides, counts = self._sides(found.extent), self._totals[found.core].sum()
         rise = [
-            (1 - self._rate_of(side) / self._rate_of(found.core))
+            (1 - self._rate_of(side) / max(self._rate_of(found.core), 1e-9))
             / np.sqrt(1 / counts + 1 / self._totals[side].sum())
             for side in sides
         ]

@@ -22,7 +22,7 @@ _LEARNING_ROUNDS = 3
 LEARNING_RECORDS = 12_000
 _SUSPECT_SCORE = 4.5
 _MOST_SUSPECT_SHARE = 0.4
-_FEW_COUNTS = 2048
+_FEWEST_COUNTS, _FEW_COUNTS = 2, 2048
 # Templates times windows, less their overlap.
 _LOOKS_A_RECORD = 40
 
@@ -58,7 +58,7 @@ class ShapeTest:
             rows, (weights, squares, cubes) = np.flatnonzero(levels == level), self._powers(int(level))
             due, n = expected[rows], np.maximum(totals[rows, None], 1)
             centre, square = due @ weights, due @ squares
-            excess[rows] = observed[rows] @ weights - centre - n * (self.bias @ weights)
+            excess[rows] = observed[rows] @ weights - centre - totals[rows, None] * (self.bias @ weights)
             centre /= n
             variance[rows] = spread = square - n * centre * centre
             third[rows] = due @ cubes - centre * (square + 2 * spread)
@@ -76,6 +76,7 @@ class ShapeTest:
         high = np.nonzero(scores > 1)
         rise = np.maximum(excess[high] * third[high] / variance[high] ** 2, 1e-4)
         scores[high] *= np.sqrt(2 * ((1 + rise) * np.log1p(rise) - rise)) / rise
+        scores[observed.sum(axis=1) < _FEWEST_COUNTS] = 0
         return scores - self.templates.handicap
 
     def best(self, *terms: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:

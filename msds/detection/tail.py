@@ -53,7 +53,9 @@ class Tail:
             excess = episodes.peaks(self._anchor) - self._anchor
             # A few peaks far beyond the rest are sources that the shape test cannot see, such as radium.
             far = excess > np.median(excess) / np.log(2) * (np.log(self.counted) + 5)
-            self._scale = float(excess[~far].mean() if far.sum() <= _MOST_OUTLIERS else excess.mean())
+            excess = excess[~far] if far.sum() <= _MOST_OUTLIERS else excess
+            self._scale = float(excess.mean())
+            self._highest = self._anchor + np.sort(excess)[::-1]
             self.fitted = len(excess) >= _FEWEST_EPISODES - 1 and self._scale > 1e-9 and self._anchor > 0
 
     def level(self, episodes: float) -> float:
@@ -62,7 +64,10 @@ class Tail:
             return max(self._cautious, 1.2 * float(self._episodes.scores.max(initial=0)))
         if episodes >= self.counted:
             return max(self._episodes.level(episodes), 1e-3)
-        return self._anchor + self._scale * float(np.log(self.counted / episodes))
+        fitted = self._anchor + self._scale * np.log(self.counted / episodes)
+        # Real tails are often heavier than that. The k-th highest peak is passed about k times in as long.
+        seen = np.interp(episodes, np.arange(1, len(self._highest) + 1), self._highest)
+        return float(max(fitted, seen + self._scale * max(-np.log(episodes), 0)))
 
 
 @numba.njit(cache=True, nogil=True)
