@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numba
 import numpy as np
 
 from ..parallel import map_threads
@@ -51,13 +52,22 @@ def cdf_errors(field: Field, truth: Field, sites: Sites, jobs: int | None, progr
     """At each site, the largest gap between the two cumulative spectra."""
 
     def errors(block: np.ndarray) -> np.ndarray:
-        gaps = field.rows(block)
-        gaps -= truth.rows(block)
-        np.cumsum(gaps, axis=1, out=gaps)
-        return np.maximum(gaps.max(axis=1), -gaps.min(axis=1))
+        return _largest_gaps(field.rows(block), truth.rows(block))
 
     all_blocks = list(blocks(len(sites), sites.n_bins))
     return np.concatenate(map_threads(errors, all_blocks, jobs, progress, "Measuring the errors"))
+
+
+@numba.njit(cache=True, nogil=True)
+def _largest_gaps(fitted: np.ndarray, true: np.ndarray) -> np.ndarray:
+    largest = np.empty(len(true))
+    for site in range(len(true)):
+        gap = most = 0.0
+        for index in range(true.shape[1]):
+            gap += fitted[site, index] - true[site, index]
+            most = max(most, abs(gap))
+        largest[site] = np.nan if np.isnan(gap) else most
+    return largest
 
 
 def _units(options: Options) -> list[Unit]:

@@ -55,12 +55,11 @@ class _ClusterReading(_Reading):
         files = [cluster.submit(_read_file, source, self._options, several) for source in sources]
         outlines = [cluster.submit(_outline, file) for file in files]
         step, parsed = "Reading on the workers", []
-        for file, outline in zip(
-            files, cluster.gather(outlines, self._progress.part(0, 0.9), step), strict=True
-        ):
+        outlines = cluster.gather(outlines, self._progress.part(0, 0.9), step)
+        for given, file, outline in zip(sources, files, outlines, strict=True):
             for index, (source, one, known) in enumerate(outline):
                 if isinstance(one, InputError):
-                    self._fail(_explained(one, source), source)
+                    self._fail(_explained(one, given), source)
                     continue
                 if isinstance(one.content, Log):
                     piece = cluster.submit(_counts, file, index, one.info.sha256)
