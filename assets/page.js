@@ -63,6 +63,7 @@ function connect(model) {
   const map = (window.msds.map = new MapControl(send, (view) => setQuery({view})))
   const local = {
     "theme": switchTheme,
+    "logout": () => location.assign("logout"),
     "copy-link": () => copy(location.href, status),
     "choose": (target) => files.choose(target),
     "cancel-upload": () => files.cancel(),
@@ -96,6 +97,9 @@ function connect(model) {
   }
   model.on("msg:custom", (message) => messages[message.kind](message))
   Bokeh.documents[0].on_event("connection_lost", reloadWhenBack)
+  // The server keeps the work of a tab that was cut off for longer than that of one that was closed.
+  setTimeout(() => send("present", true))
+  addEventListener("pagehide", () => send("present", false))
 }
 
 window.msds = {connect}

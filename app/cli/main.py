@@ -26,6 +26,7 @@ COMMANDS = {
     "export": "write a model in a format that other tools open",
     "simulate": "write the logs of a simulated site",
     "study": "run one of the paper's studies",
+    "password": "set a user's password, for serving a team",
 }
 
 

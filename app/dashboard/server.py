@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import secrets
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -12,6 +13,10 @@ from tornado.ioloop import IOLoop, PeriodicCallback
 
 from msds.errors import InputError
 
+from .access.gate import guard
+from .access.logins import Logins
+from .access.policy import Access
+from .access.provider import server_options
 from .folders import AllowedFolders
 from .page.page import Page
 from .shell import ASSETS, Shell
@@ -22,7 +27,9 @@ from .state.worker import Worker
 from .state.workspace import Workspace
 from .state.workspaces import GRACE_SECONDS, Workspaces
 
-LOOPBACK = "127.0.0.1"
+SWEEP_MILLISECONDS = 1000
+# Files come over the websocket. The only body that a request has is the login form.
+MAX_BODY_BYTES = 64 * 2**10
 
 
 class Dashboard:
@@ -32,7 +39,7 @@ class Dashboard:
         self,
         files: Sequence[Path] = (),
         port: int = 0,
-        address: str = LOOPBACK,
+        access: Access | None = None,
         *,
         folders: AllowedFolders | None = None,
         demo: Demo | None = None,
@@ -41,43 +48,58 @@ class Dashboard:
         self.loop = IOLoop.current()
         self.demo = demo or Demo()
         self._files = list(files)
+        access = access or Access()
+        self.logins = Logins(access.accounts) if access.accounts else None
         pn.config.css_files = ["assets/views.css"]
         try:
             self.server = get_server(
                 {"/": self._page},
                 port=port,
-                address=address,
+                address=access.address,
+                prefix=access.prefix,
                 loop=self.loop,
                 title="msds",
                 location=False,
                 static_dirs={"assets": str(ASSETS)},
                 ico_path="none",
+                http_server_kwargs={"max_body_size": MAX_BODY_BYTES},
+                sign_sessions=True,
+                secret_key=secrets.token_hex(32).encode(),
                 # A slow first start must not outlast the page's token.
                 session_token_expiration=3600,
+                check_unused_sessions_milliseconds=SWEEP_MILLISECONDS,
+                **server_options(access, self.logins) if self.logins else {},
             )
         except OSError as error:
-            raise InputError(_why_not(error, address, port)) from error
-        self.url = f"http://{'localhost' if address == LOOPBACK else address}:{self.server.port}/"
-        self.server._tornado.websocket_origins.add(f"{address}:{self.server.port}")
+            raise InputError(_why_not(error, access.address, port)) from error
+        guard(self.server._tornado, access, self.logins)
+        # The gate has judged the origin by then, and more strictly: Bokeh's list knows no scheme.
+        self.server._tornado.websocket_origins.add("*")
+        self.url = access.url(self.server.port or port)
         self.workspaces = Workspaces(Worker(self.loop.add_callback), self._start, grace, folders)
-        self._sweeper = PeriodicCallback(self.workspaces.sweep, 1000 * min(max(grace / 4, 0.1), 30))
+        self._sweeper = PeriodicCallback(self._sweep, SWEEP_MILLISECONDS)
         self._sweeper.start()
         self.server.start()
         if not files:
             self.demo.warm_up()
 
     def run(self) -> None:
-        """Serve until `stop`, or Ctrl+C."""
+        """Serve until `stop`."""
         try:
             self.loop.start()
         finally:
             self._sweeper.stop()
-            self.workspaces.close()
             self.server.unlisten()
+            self.workspaces.close()
 
     def stop(self) -> None:
-        """From any thread."""
-        self.loop.add_callback(self.loop.stop)
+        """From any thread, or a signal handler."""
+        self.loop.asyncio_loop.call_soon_threadsafe(self.loop.stop)  # type: ignore[attr-defined]
+
+    def _sweep(self) -> None:
+        self.workspaces.sweep()
+        if self.logins:
+            self.logins.sweep()
 
     def _start(self, workspace: Workspace) -> None:
         if self._files:
@@ -89,16 +111,21 @@ class Dashboard:
         query = {name: values[0].decode(errors="replace") for name, values in pn.state.session_args.items()}
         workspace = self.workspaces.enter(query.get("work"))
         page = Page(workspace, pn.state.curdoc, self.demo)
+        # A new page that never connects is as good as closed.
+        presence = {"closed": query.get("work") != workspace.key}
+        page.on_action("present", lambda here: presence.update(closed=not here))
 
         def leave(_: object) -> None:
             page.close()
-            self.workspaces.leave(workspace)
+            self.workspaces.leave(workspace, closed=presence["closed"])
 
         pn.state.on_session_destroyed(leave)
         if query.get("work", workspace.key) != workspace.key:
             workspace.tell("The work behind this link has been closed, so this is a fresh start.", "warning")
         link.restore(workspace, query)
-        return Shell(page).template()
+        template = Shell(page).template()
+        template.add_variable("has_login", self.logins is not None)
+        return template
 
 
 def _why_not(error: OSError, address: str, port: int) -> str:

@@ -20,8 +20,8 @@ from .job import Workspace, blaming
 from .log import NotALogError
 
 _CHUNK = 2**20
-# What msds itself writes beside logs: models, and a simulation's truth and site plan.
-_OUR_OUTPUTS = (".msds", ".npz", ".geojson")
+# What msds itself writes beside logs: models, saved work, and a simulation's truth and site plan.
+OUR_OUTPUTS = (".msds", ".msdswork", ".npz", ".geojson")
 _RATIO_FROM_BYTES = 32 * 2**20
 _BROKEN = (
     zipfile.BadZipFile,
@@ -103,7 +103,7 @@ def _files_in(folder: Path) -> list[Path]:
     for parent, folders, names in os.walk(folder, onerror=fail):
         folders[:] = [name for name in folders if not _is_hidden(name)]
         visible = (Path(parent, name) for name in names if not _is_hidden(name))
-        files += [path for path in visible if path.suffix not in _OUR_OUTPUTS and path.is_file()]
+        files += [path for path in visible if path.suffix not in OUR_OUTPUTS and path.is_file()]
         if len(files) > limits.MAX_FILES:
             raise InputError(f"has more than {limits.MAX_FILES:,} files, which is the limit.")
     return sorted(files)
@@ -178,7 +178,7 @@ class Unpacker:
                 raise NotALogError("is an office document. Of those, only .xlsx workbooks are read.")
             members = []
             for entry in sorted(entries, key=lambda entry: entry.filename):
-                if not _is_hidden(entry.filename) and not entry.filename.endswith(_OUR_OUTPUTS):
+                if not _is_hidden(entry.filename) and not entry.filename.endswith(OUR_OUTPUTS):
                     _check_file_size(entry.file_size)
                     members.append(
                         Source(

@@ -18,7 +18,7 @@ from msds.progress import Progress
 from ..state.demo import Demo
 from ..state.workspace import Workspace
 from .bridge import Bridge
-from .uploads import Uploads
+from .uploads import Uploads, safe_name
 
 DOWNLOAD_CHUNK = 3 * 2**20
 
@@ -30,7 +30,7 @@ class Page:
         self, workspace: Workspace, document: Document | None = None, demo: Demo | None = None
     ) -> None:
         self.workspace, self.document, self.demo = workspace, document, demo or Demo()
-        self.bridge = Bridge(self.act)
+        self.bridge = Bridge(self._hear)
         self._actions: dict[str, Callable[[Any], object]] = {}
         self._watchers: list[param.parameterized.Watcher] = []
         self._due: dict[Callable[[], object], None] = {}
@@ -87,7 +87,7 @@ class Page:
 
     def download(self, name: str, write: Callable[[Path, Progress], object]) -> None:
         """Run `write` as a job, and hand the file to the browser as `name`."""
-        folder = self.workspace.new_folder()
+        folder, name = self.workspace.new_folder(), safe_name(name)
 
         def work(progress: Progress) -> list[str]:
             try:
@@ -115,6 +115,11 @@ class Page:
         self._watchers.clear()
         self._actions.clear()
         self._due.clear()
+
+    def _hear(self, name: str, value: Any) -> None:
+        # These take paths on the server, which only a finished upload may give.
+        if not name.startswith("files:"):
+            self.act(name, value)
 
     def _upload(self, uploads: Uploads, chunk: dict[str, Any]) -> None:
         accepted = False

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import ctypes
 import gc
 import time
 from collections.abc import Callable
@@ -11,12 +13,13 @@ from .worker import Worker
 from .workspace import Workspace
 
 GRACE_SECONDS = 15 * 60
+CLOSED_SECONDS = 45
 
 
 class Workspaces:
     """A workspace with no page is kept for `grace` seconds, so that a reload or a dropped connection loses nothing.
 
-    `start` fills a new workspace.
+    One whose last tab was closed on purpose is kept only long enough to undo that. `start` fills a new workspace.
     """
 
     def __init__(
@@ -29,7 +32,7 @@ class Workspaces:
         self.worker, self.grace, self._start, self._folders = worker, grace, start, folders
         self.open: dict[str, Workspace] = {}
         self._pages: dict[str, int] = {}
-        self._left_at: dict[str, float] = {}
+        self._left: dict[str, tuple[float, bool]] = {}
 
     def enter(self, key: str | None) -> Workspace:
         """The workspace with this key, or else a new one. Each call needs its `leave`."""
@@ -39,28 +42,39 @@ class Workspaces:
             self.open[workspace.key] = workspace
             workspace.attempt(self._start, workspace)
         self._pages[workspace.key] = self._pages.get(workspace.key, 0) + 1
-        self._left_at.pop(workspace.key, None)
+        self._left.pop(workspace.key, None)
         return workspace
 
-    def leave(self, workspace: Workspace) -> None:
+    def leave(self, workspace: Workspace, closed: bool = False) -> None:
         if workspace.key in self._pages:
             self._pages[workspace.key] -= 1
             if not self._pages[workspace.key]:
-                self._left_at[workspace.key] = time.monotonic()
+                self._left[workspace.key] = (time.monotonic(), closed)
 
     def sweep(self) -> None:
         """Close the workspaces whose grace has run out."""
-        expired = [key for key, left in self._left_at.items() if time.monotonic() - left >= self.grace]
+        expired = [
+            key
+            for key, (left, closed) in self._left.items()
+            if time.monotonic() - left >= (min(self.grace, CLOSED_SECONDS) if closed else self.grace)
+        ]
         for key in expired:
-            del self._pages[key], self._left_at[key]
+            del self._pages[key], self._left[key]
             self.open.pop(key).close()
         if expired:
             # Watchers tie a workspace and its features in cycles, and these hold large arrays.
             gc.collect()
+            _give_memory_back()
 
     def close(self) -> None:
         self.worker.stop()
         self._pages.clear()
-        self._left_at.clear()
+        self._left.clear()
         while self.open:
             self.open.popitem()[1].close()
+
+
+def _give_memory_back() -> None:
+    """The C library of Linux keeps what was freed until it is asked."""
+    with contextlib.suppress(OSError, AttributeError):
+        ctypes.CDLL("libc.so.6").malloc_trim(0)
