@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ..background.background import Background
+from ..blas import one_blas_thread
 from ..errors import InputError
 from ..progress import Progress
 from ..smoothing.bayes.field import PosteriorField
@@ -63,6 +64,7 @@ def uncertainty(background: Background, *, seed: int = 0, progress: Progress | N
     return uncertainty_with(background, None, seed, progress or Progress())
 
 
+@one_blas_thread()
 def uncertainty_with(
     background: Background, refit: Refit | None, seed: int, progress: Progress
 ) -> Uncertainty:

@@ -13,6 +13,7 @@ from scipy import sparse
 from ..background.background import Background
 from ..background.window import Window
 from ..grid.histograms import count_type
+from ..grid.tracks import track_links
 from ..progress import Progress
 from ..smoothing.fields import Field, blocks
 from ..smoothing.method import Refit
@@ -38,7 +39,8 @@ def resample_fits(
 
     The rest are resampled photon by photon.
     """
-    window, graph, records = background.window, grid_graph(background.grid), background.held_out
+    window, grid, records = background.window, background.grid, background.held_out
+    graph = grid_graph(grid, track_links(grid, *(records.columns[name] for name in ("lat", "lon", "log"))))
     rest = background.histograms.unpack()
     whole = len(records) == background.records.sum()
 

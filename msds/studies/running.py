@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from .. import __version__
+from ..blas import one_blas_thread
 from ..errors import InputError
 from ..files import StrPath
 from ..progress import Progress
@@ -37,6 +38,7 @@ def get_study(name: str) -> Study:
     return import_module(f"{__package__}.{name}").STUDY
 
 
+@one_blas_thread()
 def run_study(
     study: Study, options: Options, folder: StrPath, progress: Progress, restart: bool = False
 ) -> Outcome:

@@ -41,7 +41,7 @@ def posterior(flight):
     truth = SHAPE * (1 + 0.3 * np.sin(grid.col[:, None] / 2 + np.arange(8)))
     truth /= truth.sum(axis=1, keepdims=True)
     counts = np.random.default_rng(1).multinomial(100, truth[grid.cell_at(flight.lat, flight.lon)])
-    return msds.fit(with_counts(flight, counts), 50, "car", draws=200, keep_sources=True), truth
+    return msds.fit(with_counts(flight, counts), 50, "car", draws=200), truth
 
 
 def relative_error(background):

@@ -9,6 +9,7 @@ from scipy import sparse, stats
 from scipy.special import expit, ndtr
 
 import msds
+from msds.smoothing import checkpoints
 from msds.smoothing.bayes.banded import column_starts, draw_normal, factorise
 from msds.smoothing.bayes.field import SCORES, PosteriorField
 from msds.smoothing.bayes.gibbs import LEVEL_DEVIATION
@@ -139,6 +140,16 @@ def test_the_seed_decides_and_the_threads_do_not(two_halves):
         for options in ({"jobs": 1}, {"jobs": 3}, {"seed": 1})
     )
     assert np.array_equal(one, two) and not np.array_equal(one, other)
+
+
+def test_a_fit_goes_on_from_its_checkpoints(two_halves, tmp_path, monkeypatch):
+    graph, _, counts = two_halves
+    monkeypatch.setattr(checkpoints, "EVERY_SECONDS", 0)
+    first = run("car", counts, graph, draws=20, checkpoint=tmp_path)
+    monkeypatch.setattr(NodeSampler, "posterior", None)
+    again = run("car", counts, graph, draws=20, checkpoint=tmp_path)
+    np.testing.assert_array_equal(again.field.quantiles, first.field.quantiles)
+    assert (again.notes, again.warnings) == (first.notes, first.warnings)
 
 
 def test_warns_only_when_the_chains_have_not_mixed(two_halves):

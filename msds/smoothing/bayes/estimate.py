@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TypeVar
+from functools import partial
 
 import numpy as np
 
-from ...parallel import map_threads, thread_count
+from ...parallel import thread_count
 from ...progress import Progress
 from ...tree.merge import to_runs
-from ...tree.split import Splitter
 from ...tree.tree import dyadic_tree, full_depth
+from ..checkpoints import NodeResult
 from ..fields import Field, TreeField
 from ..method import Estimate
+from ..node_work import NodeCounts, map_nodes
 from ..settings import Settings
 from ..sites import Sites
 from .field import SCORES, PosteriorField
-from .node import MIXED_BELOW, NodeSampler, typical_steps
+from .node import MIXED_BELOW, NodeSampler, Posterior, typical_steps
 from .prior import Prior
-
-Result = TypeVar("Result")
 
 DRAWS = 1000
 _DEPTHS = range(3, 8)
@@ -29,37 +27,39 @@ _DEFAULT_SECONDS = 240.0
 _STEP = "Sampling the nodes"
 
 
-def sample(prior: Prior, sites: Sites, settings: Settings, progress: Progress) -> Estimate:
-    depth, draws, jobs = _depth(prior, sites, settings), settings.draws or DRAWS, settings.jobs
-    n_nodes = dyadic_tree(sites.n_bins).nodes_above(depth)
-    nodes = _each_node(
-        prior, sites, n_nodes, jobs, progress, lambda _, sampler: sampler.posterior(draws, settings.lam)
-    )
+def sample(sites: Sites, settings: Settings, progress: Progress, *, heavy_tails: bool) -> Estimate:
+    prior = _prior(sites, settings, heavy_tails)
+    depth, draws, tree = _depth(prior, sites, settings), settings.draws or DRAWS, dyadic_tree(sites.n_bins)
+    n_nodes = tree.nodes_above(depth)
+    work = partial(_sample_node, prior, tree.splits(sites.mean), sites.seed, draws, settings.lam)
+    nodes = [
+        Posterior(*node)
+        for node in map_nodes(work, [sites.counts], range(n_nodes), settings, progress, _STEP)
+    ]
     quantiles = np.empty((len(sites), n_nodes, len(SCORES)), np.float32)
     for index, node in enumerate(nodes):
         quantiles[:, index] = node.quantiles
     mean = TreeField.from_runs([to_runs(node.mean) for node in nodes], sites.mean)
     lams, r_hats = np.array([node.lam for node in nodes]), np.array([node.r_hat for node in nodes])
-
-    def refit(other: Sites, progress: Progress) -> Field:
-        means = _each_node(
-            prior, other, n_nodes, jobs, progress, lambda node, sampler: sampler.rough_mean(lams[node])
-        )
-        return TreeField.from_runs([to_runs(splits) for splits in means], other.mean)
-
     chosen = "as given" if settings.lam is not None else "chosen by DIC"
     note = (
         f"Sampled {n_nodes:,} nodes, to depth {depth}, with {draws:,} draws each in two chains, "
         f"and λ {chosen}. {np.isfinite(lams).sum():,} of them vary over the map."
     )
+    refit = partial(_refit, prior, lams, Settings(jobs=settings.jobs))
     return Estimate(PosteriorField(mean, quantiles, sites.overall), refit, (note,), _unmixed(r_hats, draws))
 
 
-def sampling_seconds(prior: Prior, sites: Sites, settings: Settings) -> float:
+def sampling_seconds(sites: Sites, settings: Settings, *, heavy_tails: bool) -> float:
+    prior = _prior(sites, settings, heavy_tails)
     n_nodes = dyadic_tree(sites.n_bins).nodes_above(_depth(prior, sites, settings))
     steps = typical_steps(settings.draws or DRAWS, settings.lam is None)
     threads = min(thread_count(settings.jobs), thread_count(None))
     return -(-n_nodes // threads) * steps * _step_seconds(prior, sites)
+
+
+def _prior(sites: Sites, settings: Settings, heavy_tails: bool) -> Prior:
+    return Prior(sites.graph, settings.order if heavy_tails else 0, heavy_tails)
 
 
 def _step_seconds(prior: Prior, sites: Sites) -> float:
@@ -76,22 +76,39 @@ def _depth(prior: Prior, sites: Sites, settings: Settings) -> int:
     return min(depth, full_depth(sites.n_bins))
 
 
-def _each_node(
+def _sample_node(
     prior: Prior,
-    sites: Sites,
-    n_nodes: int,
-    jobs: int | None,
+    splits: np.ndarray,
+    seed: int,
+    draws: int,
+    lam: float | None,
+    node: int,
+    counts: list[NodeCounts],
     progress: Progress,
-    work: Callable[[int, NodeSampler], Result],
-) -> list[Result]:
-    splitter = Splitter(sites.counts)
-    splits = splitter.tree.splits(sites.mean)
+) -> NodeResult:
+    random = np.random.default_rng([seed, node])
+    return tuple(NodeSampler(prior, *counts[0], splits[node], random, progress.check).posterior(draws, lam))
 
-    def one_node(node: int) -> Result:
-        random = np.random.default_rng([sites.seed, node])
-        return work(node, NodeSampler(prior, *splitter.counts(node), splits[node], random, progress.check))
 
-    return map_threads(one_node, range(n_nodes), jobs, progress, _STEP)
+def _refit(prior: Prior, lams: np.ndarray, settings: Settings, sites: Sites, progress: Progress) -> Field:
+    work = partial(_refit_node, prior, dyadic_tree(sites.n_bins).splits(sites.mean), sites.seed, lams)
+    runs = map_nodes(work, [sites.counts], range(len(lams)), settings, progress, _STEP)
+    return TreeField.from_runs(runs, sites.mean)
+
+
+def _refit_node(
+    prior: Prior,
+    splits: np.ndarray,
+    seed: int,
+    lams: np.ndarray,
+    node: int,
+    counts: list[NodeCounts],
+    progress: Progress,
+) -> NodeResult:
+    random = np.random.default_rng([seed, node])
+    return to_runs(
+        NodeSampler(prior, *counts[0], splits[node], random, progress.check).rough_mean(lams[node])
+    )
 
 
 def _unmixed(r_hats: np.ndarray, draws: int) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ Spiegelhalter, Best, Carlin and van der Linde, "Bayesian measures of model compl
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import betaincinv, expit, logit, ndtr, xlog1py, xlogy
@@ -27,8 +27,7 @@ _MAX_KEPT = 1000
 _MAX_STRIDE = 8
 
 
-@dataclass(frozen=True, eq=False)
-class Posterior:
+class Posterior(NamedTuple):
     """`mean` is each site's split, `quantiles` is sites × SCORES of its log-odds, and λ = ∞ is the flat fit.
 
     `r_hat` is the split R-hat that 95% of sites are under.

@@ -57,6 +57,10 @@ class Prior:
         self.start = self._check(self._starts(self.original, order))
         self.part = graph.component[self.original]
 
+    @property
+    def identity(self) -> tuple:
+        return self.graph, self.order, self.heavy_tails
+
     @cached_property
     def layout(self) -> Layout:
         renumbered = np.argsort(self.original)[self.graph.edges]

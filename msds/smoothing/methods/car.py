@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from ..bayes.estimate import sample, sampling_seconds
-from ..bayes.prior import Prior
 from ..method import Method
 
 METHOD = Method(
     "car",
     "Bayesian CAR",
     "Smooths evenly in every direction and blurs borders, with credible bands. It takes minutes.",
-    lambda sites, settings, progress: sample(Prior(sites.graph, 0, False), sites, settings, progress),
+    partial(sample, heavy_tails=False),
     controls=("depth", "draws", "lam"),
-    seconds=lambda sites, settings: sampling_seconds(Prior(sites.graph, 0, False), sites, settings),
+    seconds=partial(sampling_seconds, heavy_tails=False),
+    by_nodes=True,
 )
