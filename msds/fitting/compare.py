@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..background.background import Background
+from ..blas import one_blas_thread
 from ..errors import InputError
 from ..grid.placement import place
 from ..progress import Progress
@@ -37,6 +38,7 @@ class _Trial:
     notes: tuple[str, ...] = ()
 
 
+@one_blas_thread()
 def compare(
     survey: Survey,
     cell_size: float | None = None,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable, Sequence
 from functools import singledispatch
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,17 @@ from .settings import Settings
 
 NodeCounts = tuple[np.ndarray, np.ndarray]
 NodeWork = Callable[[int, list[NodeCounts], Progress], NodeResult]
-Keep = Callable[[dict[int, NodeResult]], None]
+
+
+class NodeJob(NamedTuple):
+    """The nodes that are still to do. `keep` takes their results as they come."""
+
+    work: NodeWork
+    tables: Sequence[np.ndarray]
+    nodes: Sequence[int]
+    keep: Callable[[dict[int, NodeResult]], None]
+    threads: int | None
+    step: str
 
 
 def map_nodes(
@@ -42,7 +53,7 @@ def map_nodes(
             )
         if left:
             run_nodes(
-                tables[0], tables[1:], work, left, done.add, settings.jobs, progress.part(share, 1), step
+                tables[0], NodeJob(work, tables, left, done.add, settings.jobs, step), progress.part(share, 1)
             )
         return [done.results[node] for node in nodes]
 
@@ -57,24 +68,14 @@ def batches_of(nodes: Sequence[int], largest: float, threads: int) -> list[Seque
 
 
 @singledispatch
-def run_nodes(
-    counts: np.ndarray,
-    more: Sequence[np.ndarray],
-    work: NodeWork,
-    nodes: Sequence[int],
-    keep: Keep,
-    jobs: int | None,
-    progress: Progress,
-    step: str,
-) -> None:
-    """Hand the results to `keep` as they come. Counts that are held on a cluster register their own way."""
-    splitters = [Splitter(table) for table in (counts, *more)]
+def run_nodes(counts: np.ndarray, job: NodeJob, progress: Progress) -> None:
+    """`counts` is the first of the job's tables. Counts that are held on a cluster register their own way."""
+    splitters = [Splitter(table) for table in job.tables]
 
     def run(batch: Sequence[int]) -> None:
         for node in batch:
             progress.check()
-            keep({node: work(node, [splitter.counts(node) for splitter in splitters], progress)})
+            job.keep({node: job.work(node, [splitter.counts(node) for splitter in splitters], progress)})
 
-    map_threads(
-        run, batches_of(nodes, min(20_000 / len(counts), 32), thread_count(jobs)), jobs, progress, step
-    )
+    batches = batches_of(job.nodes, min(20_000 / len(counts), 32), thread_count(job.threads))
+    map_threads(run, batches, job.threads, progress, job.step)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...background.background import Background
 from ...background.held_out import FoldFields
+from ...blas import one_blas_thread
 from ...files import StrPath
 from ...grid.packed import PackedHistograms
 from ...progress import Progress
@@ -20,7 +21,7 @@ from ...smoothing.method import Estimate, Method
 from ...smoothing.methods import get_method
 from ...smoothing.settings import Settings
 from ...smoothing.sites import N_FOLDS, Sites
-from ..fit import fit_survey
+from ..fit import fit_survey, grid_graph
 from . import nodes  # noqa: F401  (registers the cluster's way to run nodes)
 from .connection import Future, connect
 from .histograms import without
@@ -74,12 +75,12 @@ def fit_logs(
 
 
 def _refits(estimate: Estimate, sites: Any, background: Background, progress: Progress) -> tuple[Field, ...]:
-    held_out, fields = background.held_out, []
+    held_out, graph, fields = background.held_out, grid_graph(background.grid), []
     for fold in range(held_out.n_folds):
         part = progress.part(fold / held_out.n_folds, (fold + 1) / held_out.n_folds)
         counts = without(sites.counts, held_out.cell_counts(fold, len(sites)), background.window)
         step = "Refitting without held-out records, for the thresholds"
-        fields.append(estimate.refit(Sites(counts, sites.graph), part.as_step(step)))
+        fields.append(estimate.refit(Sites(counts, graph), part.as_step(step)))
     return tuple(fields)
 
 
@@ -111,6 +112,7 @@ class _OnOneWorker:
         return cluster.gather([task], progress, self._step)[0]
 
 
+@one_blas_thread()
 def _estimate(
     shards: list[np.ndarray], folds: list[list[PackedHistograms]], graph: Graph, seed: int, settings: Settings
 ) -> Estimate:
@@ -124,5 +126,6 @@ def _outcome(estimate: Estimate) -> tuple[Field, tuple[str, ...], tuple[str, ...
     return estimate.field, estimate.notes, estimate.warnings
 
 
+@one_blas_thread()
 def _refit(estimate: Estimate, shards: list[np.ndarray], graph: Graph, seed: int) -> Field:
     return estimate.refit(Sites(np.concatenate(shards), graph, seed=seed), Progress())

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
+from ...blas import one_blas_thread
 from ...grid.histograms import count_type
 from ...progress import Progress
 from ...smoothing.checkpoints import NodeResult
-from ...smoothing.node_work import Keep, NodeWork, batches_of, run_nodes
+from ...smoothing.node_work import NodeJob, NodeWork, batches_of, run_nodes
 from ...tree.tree import dyadic_tree
 from .remote_counts import RemoteCounts
 
@@ -17,27 +19,20 @@ _BATCH_ENTRIES = 2**22
 
 
 @run_nodes.register(RemoteCounts)
-def _run_nodes(
-    counts: RemoteCounts,
-    more: Sequence[RemoteCounts],
-    work: NodeWork,
-    nodes: Sequence[int],
-    keep: Keep,
-    jobs: int | None,
-    progress: Progress,
-    step: str,
-) -> None:
-    cluster, tasks = counts.cluster, []
-    shared = cluster.share(work)
-    for order, batch in enumerate(batches_of(nodes, _BATCH_ENTRIES / len(counts), max(cluster.threads, 1))):
+def _run_nodes(counts: RemoteCounts, job: NodeJob, progress: Progress) -> None:
+    cluster, tables, tasks = counts.cluster, cast(Sequence[RemoteCounts], job.tables), []
+    shared = cluster.share(job.work)
+    for order, batch in enumerate(
+        batches_of(job.nodes, _BATCH_ENTRIES / len(counts), max(cluster.threads, 1))
+    ):
         # In order, so that the nodes' counts are used up as fast as they are made.
         halves = [
             [cluster.submit(_halves, shard, np.array(batch), priority=-order) for shard in table.pieces]
-            for table in (counts, *more)
+            for table in tables
         ]
         tasks.append(cluster.submit(_run_batch, shared, np.array(batch), halves, priority=-order))
-    for _, results in cluster.as_completed(tasks, progress, step):
-        keep(results)
+    for _, results in cluster.as_completed(tasks, progress, job.step):
+        job.keep(results)
 
 
 def _halves(shard: np.ndarray, nodes: np.ndarray) -> np.ndarray:
@@ -51,6 +46,7 @@ def _halves(shard: np.ndarray, nodes: np.ndarray) -> np.ndarray:
     return halves.astype(count_type(halves.max()))
 
 
+@one_blas_thread()
 def _run_batch(work: NodeWork, nodes: np.ndarray, halves: list[list[np.ndarray]]) -> dict[int, NodeResult]:
     tables = [np.concatenate(shards, axis=2) for shards in halves]
     return {

@@ -53,9 +53,9 @@ class _ClusterReading(_Reading):
     def _parse_all(self, sources: list[Source], workspace: Workspace) -> list[_Parsed]:
         cluster, several = self._cluster, len(sources) > 1 or self._options.track is not None
         files = [cluster.submit(_read_file, source, self._options, several) for source in sources]
-        outlines = [cluster.submit(_outline, file) for file in files]
+        tasks = [cluster.submit(_outline, file) for file in files]
         step, parsed = "Reading on the workers", []
-        outlines = cluster.gather(outlines, self._progress.part(0, 0.9), step)
+        outlines = cluster.gather(tasks, self._progress.part(0, 0.9), step)
         for given, file, outline in zip(sources, files, outlines, strict=True):
             for index, (source, one, known) in enumerate(outline):
                 if isinstance(one, InputError):

@@ -5,34 +5,27 @@ from __future__ import annotations
 import numpy as np
 
 from ...progress import Progress
+from .. import shrinkage
 from ..fields import Field
 from ..method import Estimate, Method
 from ..settings import Settings
-from ..shrinkage import (
-    PRIORS,
-    CountsField,
-    cross_validate,
-    depth_note,
-    depths_to_try,
-    prior_note,
-    shrinkage_gains,
-)
 from ..sites import Sites
 
 
 def _run(sites: Sites, settings: Settings, progress: Progress) -> Estimate:
-    depths = depths_to_try(sites, settings)
+    depths = shrinkage.depths_to_try(sites, settings)
 
     def gains(training: Sites, where: np.ndarray, held_out: np.ndarray) -> np.ndarray:
-        return shrinkage_gains(training.counts[where], held_out, training.mean, depths)
+        return shrinkage.shrinkage_gains(training.counts[where], held_out, training.mean, depths)
 
-    best_depth, best_prior = cross_validate(gains, sites, settings, progress)
-    depth, prior = depths[best_depth], PRIORS[best_prior]
+    best_depth, best_prior = shrinkage.cross_validate(gains, sites, settings, progress)
+    depth, prior = depths[best_depth], shrinkage.PRIORS[best_prior]
 
     def refit(other: Sites, _: Progress) -> Field:
-        return CountsField.of(other, depth, prior)
+        return shrinkage.CountsField.of(other, depth, prior)
 
-    return Estimate(refit(sites, progress), refit, (depth_note(depth, sites, settings), prior_note(prior)))
+    notes = shrinkage.depth_note(depth, sites, settings), shrinkage.prior_note(prior)
+    return Estimate(refit(sites, progress), refit, notes)
 
 
 METHOD = Method(
