@@ -66,9 +66,14 @@ def assert_same_model(one, other, folder):
 
 
 @pytest.mark.parametrize(
-    "options", [{"depth": 4}, {"depth": 2, "criterion": "cv", "channels": (4, 200), "fold_top": True}]
+    "options",
+    [
+        {"depth": 4},
+        {"depth": 2, "criterion": "cv", "channels": (4, 200), "fold_top": True},
+        {"method": "car", "depth": 1, "draws": 10, "lam": 3},
+    ],
 )
-def test_gfl_gives_the_same_model_byte_for_byte(cluster, logs, tmp_path, options):
+def test_a_method_by_nodes_gives_the_same_model_byte_for_byte(cluster, logs, tmp_path, options):
     options = {"method": "gfl", "cell_size": 50, **options}
     there = msds.fit_on_cluster(logs, cluster.scheduler_address, **options)
     assert len(there.histograms.chunks) > 4

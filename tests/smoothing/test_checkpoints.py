@@ -79,6 +79,14 @@ def test_a_finished_fit_is_read_back_and_not_solved(kept, solved, options):
     assert (kept(COUNTS.astype(float), jobs=1, **options) == first).all() and not solved
 
 
+def test_a_sampled_fit_is_read_back_for_its_own_seed_only(kept, monkeypatch):
+    options = {"method": "trend-filter", "depth": 1, "draws": 10, "lam": 1.0}
+    first = kept(**options)
+    assert (kept(seed=1, **options) != first).any()
+    monkeypatch.setattr("msds.smoothing.bayes.node.NodeSampler.posterior", None)
+    assert (kept(**options) == first).all()
+
+
 @pytest.mark.parametrize(
     "change",
     [
