@@ -90,6 +90,11 @@ class FoldFields:
         self._fields: tuple[Field, ...] | None = None
         self._lock = threading.Lock()
 
+    @property
+    def known(self) -> tuple[Field, ...] | None:
+        """The fields, if they have been worked out."""
+        return self._fields
+
     def get(self, progress: Progress | None = None) -> tuple[Field, ...]:
         with self._lock:
             if self._fields is None:

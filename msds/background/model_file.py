@@ -39,6 +39,9 @@ _PLAIN_TYPES: dict[str, type] = {
     "settings": Settings,
 }
 _TYPE_NAMES = {kind: name for name, kind in _PLAIN_TYPES.items()}
+# What reading a damaged file can raise.
+DAMAGE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, LookupError, ValueError, TypeError,
+          AttributeError, ArithmeticError, RuntimeError, MemoryError)  # fmt: skip
 
 
 def is_model(path: StrPath) -> bool:
@@ -54,7 +57,7 @@ def write_model(path: StrPath, parts: dict[str, Any]) -> None:
         replacing(path) as scratch,
         zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as out,
     ):
-        content = {name: _encode(value, name, out) for name, value in parts.items()}
+        content = {name: encode(value, name, out) for name, value in parts.items()}
         description = {"format": FORMAT, "version": VERSION, "written_by": __version__, "content": content}
         out.writestr(zipfile.ZipInfo(_DESCRIPTION), json.dumps(description, indent=1))
 
@@ -74,13 +77,12 @@ def read_model(path: StrPath) -> dict[str, Any]:
             if description["format"] != FORMAT:
                 raise ValueError("it is in another format")
             if description["version"] <= VERSION:
-                parts = {name: _decode(value, archive) for name, value in description["content"].items()}
-                _check(parts)
+                parts = {name: decode(value, archive) for name, value in description["content"].items()}
+                check_parts(parts)
                 return parts
     except PermissionError as error:
         raise InputError("cannot be read: permission denied", path) from error
-    except (zipfile.BadZipFile, zlib.error, OSError, EOFError, LookupError, ValueError, TypeError,
-            AttributeError, RuntimeError, MemoryError) as error:  # fmt: skip
+    except DAMAGE as error:
         cause = f"is damaged, or is not an msds model ({error}). Use another copy, or fit the logs again."
         raise InputError(cause, path) from error
     raise InputError(
@@ -90,7 +92,7 @@ def read_model(path: StrPath) -> dict[str, Any]:
     )
 
 
-def _encode(value: Any, name: str, out: zipfile.ZipFile) -> Any:
+def encode(value: Any, name: str, out: zipfile.ZipFile) -> Any:
     if isinstance(value, np.ndarray):
         with out.open(f"{name}.npy", "w", force_zip64=True) as member:
             np.lib.format.write_array(member, value, allow_pickle=False)
@@ -99,21 +101,21 @@ def _encode(value: Any, name: str, out: zipfile.ZipFile) -> Any:
         out.writestr(zipfile.ZipInfo(name), value)
         return {"bytes": name}
     if isinstance(value, tuple | list):
-        return [_encode(item, f"{name}/{index}", out) for index, item in enumerate(value)]
+        return [encode(item, f"{name}/{index}", out) for index, item in enumerate(value)]
     if isinstance(value, dict):
-        return {"items": {key: _encode(item, f"{name}/{key}", out) for key, item in value.items()}}
+        return {"items": {key: encode(item, f"{name}/{key}", out) for key, item in value.items()}}
     if isinstance(value, sparse.csr_array):
-        return {"sparse": _encode((value.data, value.indices, value.indptr, value.shape), name, out)}
+        return {"sparse": encode((value.data, value.indices, value.indptr, value.shape), name, out)}
     if dataclasses.is_dataclass(value):
         items = {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.compare}
         tag = {"field": value.kind} if isinstance(value, Field) else {"type": _TYPE_NAMES[type(value)]}
-        return tag | _encode(items, name, out)
+        return tag | encode(items, name, out)
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
+def decode(value: Any, archive: zipfile.ZipFile) -> Any:
     if isinstance(value, list):
-        return tuple(_decode(item, archive) for item in value)
+        return tuple(decode(item, archive) for item in value)
     if not isinstance(value, dict):
         return value
     if "array" in value:
@@ -124,34 +126,32 @@ def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
     if "bytes" in value:
         return archive.read(value["bytes"])
     if "sparse" in value:
-        data, indices, indptr, shape = _decode(value["sparse"], archive)
+        data, indices, indptr, shape = decode(value["sparse"], archive)
         matrix = sparse.csr_array((data, indices, indptr), shape=shape)
         matrix.check_format(full_check=True)
         return matrix
-    items = {key: _decode(item, archive) for key, item in value["items"].items()}
+    items = {key: decode(item, archive) for key, item in value["items"].items()}
     if "field" in value:
         return FIELD_KINDS[value["field"]](**items)
     return _PLAIN_TYPES[value["type"]](**items) if "type" in value else items
 
 
-def _check(parts: dict[str, Any]) -> None:
+def check_parts(parts: dict[str, Any], folds_optional: bool = False) -> None:
     expected = {"grid", "field", "histograms", "seconds", "records", "held_out", "fold_fields", "settings"}
     if set(parts) != expected | {"calibration", "logs", "notes", "warnings", "simulated"}:
         raise ValueError("parts are missing")
     n_cells, histograms, held_out = len(parts["grid"]), parts["histograms"], parts["held_out"]
     window = Window.of(parts["settings"], len(histograms.overall))
     ends = np.array([0, n_cells - 1])
+    folds = parts["fold_fields"]
     agreed = (
         {len(parts["seconds"]), len(parts["records"]), len(histograms.totals), len(parts["grid"].row)}
         == {n_cells}
         and len(histograms.chunks) == -(-n_cells // histograms.chunk_cells)
         and held_out.counts.shape == (len(held_out), len(histograms.overall))
         and ((held_out.cell >= 0) & (held_out.cell < n_cells)).all()
-        and len(parts["fold_fields"]) == held_out.n_folds
-        and all(
-            f.rows(ends).shape[1] == window.stop - window.start
-            for f in (parts["field"], *parts["fold_fields"])
-        )
+        and (folds_optional if folds is None else len(folds) == held_out.n_folds)
+        and all(f.rows(ends).shape[1] == window.stop - window.start for f in (parts["field"], *(folds or ())))
     )
     if not agreed:
         raise ValueError("its parts do not agree")
