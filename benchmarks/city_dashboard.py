@@ -29,7 +29,8 @@ STOPWATCH = """([names, trigger]) => { window.lap = new Promise((resolve) => {
     let start
     addEventListener(trigger, () => start = performance.now(), {capture: true, once: true})
     const stop = () => requestAnimationFrame(() => setTimeout(() => resolve(performance.now() - start)))
-    for (const name of names) Bokeh.documents[0].get_model_by_name(name).data_source.properties.data.change.connect(stop)
+    const sources = names.map((name) => Bokeh.documents[0].get_model_by_name(name).data_source)
+    for (const source of sources) source.properties.data.change.connect(stop)
 }) }"""
 
 

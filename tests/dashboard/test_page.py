@@ -64,7 +64,7 @@ def test_history_survives_a_reload_and_a_dropped_connection(tab, new_tab):
 
 
 def test_questions_large_files_and_names_that_look_like_html(tab, tmp_path):
-    table = pd.read_csv(EXAMPLE, comment="#").iloc[:100]
+    table = pd.read_csv(EXAMPLE, comment="#").iloc[:100].copy()
     times = pd.date_range("2025-03-04 10:00", periods=len(table), freq="s").strftime("%d/%m/%Y %H:%M:%S")
     name = "<img src=x onerror=alert(1)><b>a.csv"
     tab.page.evaluate(DROP, [name, table.assign(time=times).to_csv(index=False)])

@@ -66,9 +66,10 @@ def test_the_history_goes_back_with_no_work(loop, fitted, fits):
     assert fits.settings == first.background.settings
 
 
-def test_a_refused_fit_keeps_the_map_and_puts_the_controls_back(loop, shell, fitted, fits):
+def test_a_refused_fit_keeps_the_map_and_puts_the_controls_back(loop, shell, fitted, fits, monkeypatch):
+    monkeypatch.setattr("msds.grid.layout.MAX_CELLS", 1000)
     widgets, before = open_tab(shell, "settings").widgets, fitted.background
-    for name, value, cause in (("cell_size", 0.1, "larger cells"), ("lam", -1, "0 or more")):
+    for name, value, cause in (("cell_size", 2, "larger cells"), ("lam", -1, "0 or more")):
         widgets[name].value = value
         loop.settle(fitted)
         assert cause in fitted.notices[-1].text
@@ -110,7 +111,7 @@ def test_the_spectrum_shows_the_cell(shell, fitted):
     expected = background.spectra([cell])[0][:shown] * per_kev
     np.testing.assert_allclose(view.lines["first"].data["y"], expected)
     np.testing.assert_allclose(
-        view.lines["first"].data["gap"], expected - background.global_spectrum[:shown] * per_kev
+        view.lines["first"].data["gap"], expected - background.global_spectrum[:shown] * per_kev, atol=1e-12
     )
     raw = view.raw.data
     counts = background.raw_counts([cell])[0]

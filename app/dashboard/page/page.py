@@ -11,6 +11,7 @@ from typing import Any
 
 import param
 from bokeh.document import Document
+from bokeh.events import DocumentReady
 from panel.io import hold
 
 from msds.progress import Progress
@@ -36,6 +37,9 @@ class Page:
         self._due: dict[Callable[[], object], None] = {}
         self._drawing = False
         self._closed = False
+        self._connected = False
+        if document is not None:
+            document.on_event(DocumentReady, self._connect)
         uploads = Uploads(workspace)
         self.on_action("upload", lambda chunk: self._upload(uploads, chunk))
 
@@ -55,7 +59,7 @@ class Page:
         if self.document is None:
             self._draw(draw)
         elif not self._closed:
-            if not self._due:
+            if self._connected and not self._due:
                 self.document.add_next_tick_callback(self._flush)
             self._due[draw] = None
 
@@ -130,6 +134,12 @@ class Page:
             self.bridge.send("uploaded", accepted=accepted)
         if paths:
             self.act(f"files:{chunk['target']}", paths)
+
+    def _connect(self, _: object) -> None:
+        """Panel drops a change that is made while the browser builds the page, so redraws wait for this."""
+        assert self.document is not None
+        self._connected = True
+        self.document.add_next_tick_callback(self._flush)
 
     def _flush(self) -> None:
         # The browser gets all the changes together, and paints once.

@@ -153,7 +153,8 @@ class Layers(Feature):
         background, key = self.workspace.background, self.layer
         if background is None:
             self.workspace.jobs.cancel("colour")
-            self.param.update(colouring=None, window=None)
+            # A window belongs to one detector's channels, but one from a link may come before the first fit.
+            self.param.update(colouring=None, window=self.window if self.colouring is None else None)
             return
         if key == "uncertainty":
             self._colour_uncertainty(background)
