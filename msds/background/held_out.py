@@ -42,11 +42,13 @@ class HeldOut:
 
     def cell_counts(self, fold: int, n_cells: int) -> sparse.csr_array:
         """Cells × channels: what one fold's records add to the histograms."""
-        records = np.flatnonzero(self.fold == fold)
-        ones = np.ones(len(records), np.int64)
-        return (
-            sparse.csr_array((ones, (self.cell[records], records)), shape=(n_cells, len(self))) @ self.counts
-        )
+        return self.add_up(self.fold == fold, n_cells)
+
+    def add_up(self, times: np.ndarray, n_cells: int) -> sparse.csr_array:
+        """Cells × channels, with each record counted so many `times`."""
+        records = np.flatnonzero(times)
+        weights = (times[records].astype(np.int64), (self.cell[records], records))
+        return sparse.csr_array(weights, shape=(n_cells, len(self))) @ self.counts
 
 
 def hold_out(survey: Survey, cell: np.ndarray) -> HeldOut:

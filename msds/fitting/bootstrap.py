@@ -13,13 +13,12 @@ from scipy import sparse
 from ..background.background import Background
 from ..background.window import Window
 from ..grid.histograms import count_type
-from ..grid.tracks import track_links
 from ..progress import Progress
 from ..smoothing.fields import Field, blocks
 from ..smoothing.method import Refit
 from ..smoothing.methods import get_method
-from ..smoothing.sites import BLOCK_RECORDS, Sites, block_folds, global_spectrum
-from .fit import grid_graph
+from ..smoothing.sites import BLOCK_RECORDS, Sites, global_spectrum
+from .kept_records import sites_without
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,25 +39,14 @@ def resample_fits(
     The rest are resampled photon by photon.
     """
     window, grid, records = background.window, background.grid, background.held_out
-    graph = grid_graph(grid, track_links(grid, *(records.columns[name] for name in ("lat", "lon", "log"))))
-    rest = background.histograms.unpack()
+    sites = sites_without(background, np.zeros(len(records), bool))
+    graph, rest = sites.graph, background.histograms.unpack()
     whole = len(records) == background.records.sum()
 
-    def add_up(weights: np.ndarray) -> sparse.coo_array:
-        cells = sparse.csr_array(
-            (weights, (records.cell, np.arange(len(records)))), (len(rest), len(records))
-        )
-        return (cells.astype(np.int64) @ records.counts).tocoo()
+    def add_up(times: np.ndarray) -> sparse.coo_array:
+        return records.add_up(times, len(grid)).tocoo()
 
     if refit is None:
-        fold = block_folds(len(records))
-
-        def fold_counts(k: int) -> np.ndarray:
-            return window.to_bins(add_up(fold == k).toarray())
-
-        sites = Sites(
-            window.to_bins(rest).copy(), graph, fold_counts if whole else None, background.settings.seed
-        )
         first = progress.part(0, 0.25).as_step("Repeating the fit")
         refit = get_method(background.settings.method).run(sites, background.settings, first).refit
         progress = progress.part(0.25, 1)

@@ -24,7 +24,7 @@ from ..smoothing.graph import Graph
 from ..smoothing.method import Estimate, Refit, Run
 from ..smoothing.methods import get_method, unheeded
 from ..smoothing.settings import Settings
-from ..smoothing.sites import Sites, block_folds
+from ..smoothing.sites import Sites, tuning_folds
 from ..survey.survey import Survey
 from .passed_sources import set_sources_aside
 
@@ -120,7 +120,7 @@ def survey_sites(
     survey: Survey, cell: np.ndarray, graph: Graph, histograms: np.ndarray, settings: Settings
 ) -> Sites:
     """The histograms as a method takes them, with folds made of blocks of the survey's records."""
-    window, fold = Window.of(settings, survey.n_channels), block_folds(len(survey))
+    window, fold = Window.of(settings, survey.n_channels), tuning_folds(len(survey))
 
     def fold_counts(k: int) -> np.ndarray:
         return window.to_bins(bin_records(survey.counts, np.where(fold == k, cell, -1), graph.n_sites))

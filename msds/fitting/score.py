@@ -1,4 +1,4 @@
-"""One number for a fit: how well it predicts stretches of records that it has not seen."""
+"""One number for a fit: how well its settings predict records that were held out."""
 
 from __future__ import annotations
 
@@ -7,24 +7,35 @@ import math
 import numpy as np
 
 from ..background.background import Background
+from ..blas import one_blas_thread
 from ..progress import Progress
 from ..smoothing.fields import blocks
+from ..smoothing.methods import get_method
+from ..smoothing.sites import N_FOLDS, block_folds, global_spectrum
 from .compare import block_score
+from .kept_records import sites_without
 
 
+@one_blas_thread()
 def held_out_score(background: Background, progress: Progress | None = None) -> tuple[float, float]:
-    """1000 × the mean log ratio to the global spectrum, over the model's own held-out counts; and its error.
+    """The score of `msds.compare` and its standard error, from the records that the background keeps.
 
-    The fit's settings were chosen with those records in view, so `msds.compare` is the stricter test.
+    The method is run again without every fifth block of them. NaN where there are too few.
     """
-    held_out = background.held_out
-    gains = np.zeros(len(held_out))
-    for fold in range(held_out.n_folds):
-        unseen, records = background.without_fold(fold, progress), np.flatnonzero(held_out.fold == fold)
-        for block in blocks(len(records), background.n_channels):
-            counts = held_out.counts[records[block]].tocoo()
-            cells, which = np.unique(held_out.cell[records[block]], return_inverse=True)
-            ratio = unseen.spectra(cells)[which[counts.row], counts.col] / unseen.global_spectrum[counts.col]
-            gains[records[block]] = np.bincount(counts.row, counts.data * np.log(ratio), len(block))
-    totals = held_out.counts.sum(axis=1)
-    return block_score(gains, totals) if totals.any() else (math.nan, math.nan)
+    records, settings = background.held_out, background.settings
+    held = block_folds(len(records)) == N_FOLDS - 1
+    totals = records.counts.sum(axis=1) * held
+    if len(records) < 50 or not totals.any():
+        return math.nan, math.nan
+    run = get_method(settings.method).run
+    quick = settings.replace(tunable=False, checkpoint=None)
+    field = run(sites_without(background, held), quick, progress or Progress()).field
+    mean = global_spectrum(background.overall - held.astype(np.int64) @ records.counts)
+    gains, scored = np.zeros(len(records)), np.flatnonzero(held)
+    for block in blocks(len(scored), background.n_channels):
+        counts = records.counts[scored[block]].tocoo()
+        cells, which = np.unique(records.cell[scored[block]], return_inverse=True)
+        spectra = background.window.to_channels(field.rows(cells), mean)
+        terms = counts.data * np.log(spectra[which[counts.row], counts.col] / mean[counts.col])
+        gains[scored[block]] = np.bincount(counts.row, terms, len(block))
+    return block_score(gains, totals)

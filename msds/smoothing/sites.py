@@ -21,6 +21,15 @@ def block_folds(n_records: int) -> np.ndarray:
     return np.arange(n_records) // BLOCK_RECORDS % N_FOLDS
 
 
+def tuning_folds(n_records: int) -> np.ndarray:
+    """`block_folds`, but with a quarter of the records in blocks twelve times as long.
+
+    Short blocks alone would reward a fit that follows each track closely, and is wild on ground beside it.
+    """
+    long_fold = np.arange(n_records) // (12 * BLOCK_RECORDS)
+    return np.where(long_fold // N_FOLDS % 4 == 3, long_fold % N_FOLDS, block_folds(n_records))
+
+
 def global_spectrum(overall: np.ndarray) -> np.ndarray:
     """All counts together, plus half a count in each bin so that none is impossible."""
     return (overall + 0.5) / (overall.sum() + 0.5 * len(overall))

@@ -1,6 +1,7 @@
 """Smoothing one direction's score over the graph, by a weighted mix of smoothers.
 
-Laplacian smoothers follow gradual change, and the fused lasso keeps borders. Held-out records set the weights.
+Laplacian smoothers follow gradual change, and the fused lasso keeps borders. Held-out records set the
+weights.
 """
 
 from __future__ import annotations
@@ -23,6 +24,8 @@ _EVEN_STIFFNESSES = (0.03, 0.12, 0.5, 2.0, 8.0, 32.0, 256.0)
 _TRACK_STIFFNESSES = (0.12, 0.5, 2.0, 8.0, 32.0)
 _LAMBDAS = (5.0, 2.5, 1.6, 1.0, 0.6, 0.3, 0.1)
 _ACROSS_TRACKS = 0.01
+# Away from data a score fades to the site's mean within a few cells, or more for a stiff smoother.
+_EVEN_FADING, _TRACK_FADING = 0.03, 0.2
 # Beyond this many sites, every second strength is tried.
 _LARGE = 30_000
 
@@ -66,16 +69,22 @@ class Scores:
         self.typical = float(np.sqrt(totals[totals > 0]).mean() ** 2) if totals.any() else 1.0
         self._linear_fits: dict[Smoother, np.ndarray] = {}
 
+    @property
+    def identity(self) -> tuple:
+        return self.graph, self.totals, self.sums
+
     def prepare(self, smoothers: Iterable[Smoother], progress: Progress) -> None:
         """Run the linear smoothers, on all directions at once since those share a factorisation."""
         for smoother in smoothers:
             if smoother.is_linear and smoother not in self._linear_fits and self.sums.size:
                 progress.check()
-                links = self.graph.adjacency
+                links, fading = self.graph.adjacency, _EVEN_FADING
                 if smoother.kind == "track" and self.graph.tracks is not None:
                     links = _ACROSS_TRACKS * links + Graph(len(self.totals), self.graph.tracks).adjacency
+                    fading = _TRACK_FADING
+                prior = fading * smoother.strength / (1 + smoother.strength)
                 system = smoother.strength * self.typical * csgraph.laplacian(links)
-                system = system + sparse.diags_array(self.totals + 1e-6 * self.typical)
+                system = system + sparse.diags_array(self.totals + prior * self.typical)
                 factor = linalg.splu(system.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
                 self._linear_fits[smoother] = factor.solve(self.sums)
 

@@ -1,0 +1,28 @@
+"""Fitting again from a background alone: from its histograms, and the records that it keeps."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..background.background import Background
+from ..grid.tracks import track_links
+from ..smoothing.sites import Sites, tuning_folds
+from .fit import grid_graph
+
+
+def sites_without(background: Background, left_out: np.ndarray) -> Sites:
+    """What the method was given, less the kept records in the mask `left_out`."""
+    grid, records, window = background.grid, background.held_out, background.window
+    counts, removed = background.histograms.unpack(), records.add_up(left_out, len(grid)).tocoo()
+    counts[removed.row, removed.col] -= removed.data.astype(counts.dtype)
+    tracks = track_links(grid, *(records.columns[name][~left_out] for name in ("lat", "lon", "log")))
+    fold = np.full(len(records), -1)
+    fold[~left_out] = tuning_folds(int((~left_out).sum()))
+
+    def fold_counts(k: int) -> np.ndarray:
+        return window.to_bins(records.add_up(fold == k, len(grid)).toarray())
+
+    # Of a very large survey only a sample of records is kept, and the folds are drawn photon by photon.
+    whole = len(records) == background.records.sum()
+    graph = grid_graph(grid, tracks)
+    return Sites(window.to_bins(counts), graph, fold_counts if whole else None, background.settings.seed)
