@@ -11,11 +11,14 @@ from bokeh.plotting import figure
 from msds.errors import InputError
 
 from ..page import plots
+from ..page.charts import holoviews
 from ..state.site_plan import shapes
 from .projection import to_map
 
 _PROVIDERS = {"street": "OSM", "satellite": "EsriImagery"}
 _BARRIERS = ("wall", "fence")
+# The names of more points than this would bury the cells.
+MAX_NAMES = 20
 
 
 def checked_tile_url(url: str) -> str:
@@ -32,13 +35,10 @@ def tile_source(base_map: str, own_url: str) -> WMTSTileSource | None:
     if base_map not in _PROVIDERS:
         return None
     # GeoViews keeps the providers' addresses and credits. It is slow to import, so it waits until it is needed.
+    import geoviews.plotting.bokeh
     import geoviews.tile_sources
-    import holoviews
 
-    geoviews.extension(
-        "bokeh", inline=False, logo=False
-    ) if "bokeh" not in holoviews.Store.renderers else None
-    drawn = holoviews.render(getattr(geoviews.tile_sources, _PROVIDERS[base_map]), backend="bokeh")
+    drawn = holoviews().render(getattr(geoviews.tile_sources, _PROVIDERS[base_map]), backend="bokeh")
     found = drawn.select_one({"type": TileRenderer}).tile_source
     return WMTSTileSource(url=found.url, attribution=found.attribution, max_zoom=19)
 
@@ -61,7 +61,7 @@ class PlanLayer:
     def __init__(self, plot: figure) -> None:
         self._lines = plots.source("xs", "ys", "width", "edge", "alpha")
         self._areas = plots.source("xs", "ys")
-        self._points = plots.source("x", "y")
+        self._points = plots.source("x", "y", "name")
         dark = {"line_color": "#10151c", "line_alpha": 0.28}
         plot.patches("xs", "ys", source=self._areas, fill_color="white", fill_alpha=0.16, line_color=None)
         plot.multi_line("xs", "ys", source=self._lines, line_width="edge", **dark)
@@ -75,6 +75,13 @@ class PlanLayer:
             name="plan",
         )
         plot.scatter("x", "y", source=self._points, size=7, fill_color="white", line_color="#10151c")
+        self._names = names = plot.text(
+            "x", "y", "name", source=self._points, anchor="bottom_center", y_offset=-8, padding=(1, 5)
+        )
+        names.glyph.update(
+            text_font={"value": plots.FONT}, text_font_size="11px", text_color="white", border_radius=4
+        )
+        names.glyph.update(background_fill_color="#10151c", background_fill_alpha=0.7)
 
     def show(self, plan: dict[str, Any] | None, around: float) -> None:
         found = [(s, *to_map(s.points[:, 1], s.points[:, 0], around)) for s in (shapes(plan) if plan else [])]
@@ -93,4 +100,6 @@ class PlanLayer:
         self._points.data = {
             "x": [value for _, x, _ in points for value in x],
             "y": [value for _, _, y in points for value in y],
+            "name": [shape.name[:40] for shape, x, _ in points for _ in x],
         }
+        self._names.visible = 0 < len(points) <= MAX_NAMES

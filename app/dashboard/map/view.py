@@ -114,9 +114,9 @@ class MapView(pn.viewable.Viewer):
             self.click(*from_map(tap.x, tap.y), bool(tap.modifiers and tap.modifiers["shift"]))
 
     def _moved(self, view: dict[str, Any]) -> None:
-        sides = [float(view[side]) for side in ("left", "right", "bottom", "top")]
-        if np.isfinite(sides).all() and sides[0] < sides[1] and sides[2] < sides[3]:
-            self.viewport = Viewport(*sides, pixels=min(max(int(view["pixels"]), 10), 2000))
+        left, right, bottom, top = sides = [float(view[side]) for side in ("left", "right", "bottom", "top")]
+        if np.isfinite(sides).all() and left < right and bottom < top:
+            self.viewport = Viewport(left, right, bottom, top, min(max(int(view["pixels"]), 10), 2000))
             self.page.soon(self._draw_cells)
             self.page.soon(self._draw_ground)
 

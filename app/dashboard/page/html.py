@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 
 def html(template: str, *values: object) -> Markup:
@@ -16,7 +16,8 @@ def html(template: str, *values: object) -> Markup:
 
 
 def join(*parts: object) -> Markup:
-    return Markup("").join(part for part in parts if part)
+    """Parts that are false are left out, so `condition and part` is a way to choose."""
+    return Markup("").join(escape(part) for part in parts if part)
 
 
 def heading(title: str, lead: str = "") -> Markup:

@@ -67,7 +67,9 @@ class Page:
         self, widget: param.Parameterized, react: Callable[[Any], object], name: str = "value"
     ) -> None:
         """Call `react` with the value when the user, and not a redraw, changes a widget. A failure is a notice."""
-        widget.param.watch(lambda event: self._drawing or self.workspace.attempt(react, event.new), name)
+        widget.param.watch(
+            lambda event: None if self._drawing else self.workspace.attempt(react, event.new), name
+        )
 
     def on_click(self, button: param.Parameterized, react: Callable[[], object]) -> None:
         self.on_change(button, lambda _: react(), "clicks")

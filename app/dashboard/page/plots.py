@@ -57,7 +57,8 @@ def styled(made: Any) -> Any:
 def pane(made: Plot, css_height: str = "", **layout: Any) -> pn.pane.Bokeh:
     """With a `css_height` such as "25vh", the plot grows with the window."""
     if css_height:
-        made.stylesheets = [f":host {{ height: {css_height} !important; }}"]
+        rule = f":host {{ height: {css_height} !important; flex: none !important; }}"
+        made.stylesheets, layout["stylesheets"] = [rule], [rule]
     return pn.pane.Bokeh(made, **{"margin": 0, "sizing_mode": "stretch_width"} | layout)
 
 

@@ -31,7 +31,7 @@ class Jobs(param.Parameterized):
         key: str,
         title: str,
         work: Callable[[Progress], Result],
-        done: Callable[[Result], None],
+        done: Callable[[Result], object],
         *,
         lane: str = "slow",
         abandoned: Callable[[], None] | None = None,

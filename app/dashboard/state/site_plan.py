@@ -66,7 +66,7 @@ def _shapes(item: dict[str, Any] | None, properties: dict[str, Any]) -> Iterator
     if item["type"] == "Feature":
         yield from _shapes(item["geometry"], item.get("properties") or {})
     elif item["type"] in ("FeatureCollection", "GeometryCollection"):
-        for part in item.get("features", item.get("geometries")):
+        for part in item["features" if item["type"] == "FeatureCollection" else "geometries"]:
             yield from _shapes(part, properties)
     else:
         parts = [item["coordinates"]]

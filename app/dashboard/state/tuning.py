@@ -129,7 +129,7 @@ class Inspector(Feature):
 
     def node(self, background: Background) -> int | None:
         tree, nodes = self.nodes_on_level(background)
-        at = np.searchsorted(tree.low[nodes], self.channel - background.window.start, side="right") - 1
+        at = int(np.searchsorted(tree.low[nodes], self.channel - background.window.start, side="right")) - 1
         return int(nodes[max(at, 0)]) if len(nodes) else None
 
     def _update(self, *_: object) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from msds.smoothing.methods import all_methods
 from msds.smoothing.settings import Settings
 
-from ..page.html import figures, hint, html, join, section
+from ..page.html import action, callout, figures, hint, html, join, section
 from ..state.fits import Entry
 
 CRITERIA = {"bic": "BIC", "aic": "AIC", "aicc": "AICc", "cv": "Held-out"}
@@ -46,4 +46,12 @@ def fit_summary(entry: Entry) -> str:
             (f"{background.records.sum():,}", "records"),
         ),
         *(hint(note) for note in background.notes),
+        background.warnings
+        and callout(action(_warnings_words(len(background.warnings)), "step", "load"), "warning"),
+    )
+
+
+def _warnings_words(count: int) -> str:
+    return (
+        "See the warning about this survey" if count == 1 else f"See the {count:,} warnings about this survey"
     )
