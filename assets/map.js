@@ -12,8 +12,8 @@ function aim(plot, {x, y, scale}) {
 }
 
 function sizeOf(plot) {
-  const {inner_width: width, inner_height: height} = plot?.properties ?? {}
-  return width && !width.is_unset && !height.is_unset && plot.inner_width > 0 ? [plot.inner_width, plot.inner_height] : null
+  const size = [plot.properties.inner_width, plot.properties.inner_height].map((side) => !side.is_unset && side.get_value())
+  return size.every((pixels) => pixels > 0) ? size : null
 }
 
 export class MapControl {
@@ -50,6 +50,12 @@ export class MapControl {
     const moved = old && Object.keys(site).some((side) => Math.abs(site[side] - old[side]) > reach / 2)
     if (moved) this.#wholeSite = true
     if (moved || !old) this.#resized()
+  }
+
+  /** The view of saved work, as in a link. */
+  restore(view) {
+    this.#linked = view
+    this.#resized()
   }
 
   lookAtAll() {

@@ -77,11 +77,17 @@ function connect(model) {
     if (data?.copy) copy(data.copy, status)
     else if (data) (local[data.action] ?? ((value) => send(data.action, value)))(data.value ?? "")
   })
+  document.addEventListener("keydown", (event) => {
+    if (event.key != "s" || !(event.ctrlKey || event.metaKey)) return
+    event.preventDefault()
+    send("save-work", "")
+  })
   const shown = {
     frame: showFrame,
     jobs: (jobs) => status.showJobs(jobs),
     notices: (notices) => status.showNotices(notices),
     map: (extent) => map.setSite(extent),
+    view: (view) => view.length && map.restore(view),
   }
   for (const [name, show] of Object.entries(shown)) {
     model.on(name, () => show(model[name]))

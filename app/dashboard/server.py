@@ -22,7 +22,7 @@ from .page.page import Page
 from .shell import ASSETS, Shell
 from .state import link
 from .state.demo import Demo
-from .state.intake import Intake
+from .state.saved_work import SavedWork
 from .state.worker import Worker
 from .state.workspace import Workspace
 from .state.workspaces import GRACE_SECONDS, Workspaces
@@ -103,7 +103,7 @@ class Dashboard:
 
     def _start(self, workspace: Workspace) -> None:
         if self._files:
-            workspace.feature(Intake).add(self._files)
+            workspace.feature(SavedWork).take(self._files)
         else:
             self.demo.open_in(workspace)
 

@@ -19,7 +19,9 @@ from .state.colouring import Layers
 from .state.fits import Fits
 from .state.intake import Intake
 from .state.link import to_query
+from .state.saved_work import SavedWork
 from .state.selection import Selection
+from .steps.load.saving import save_work
 from .steps.registry import STEPS
 from .steps.step import Step
 
@@ -44,19 +46,21 @@ class Shell:
         self._places = {name: stack(gap=0) for name in ("controls", "details", "above_map")}
         # A bar across the foot of the page, which takes no room while it is empty.
         self.tour_bar = stack()
-        workspace, intake = self.workspace, self.workspace.feature(Intake)
+        workspace = self.workspace
         page.on_action("step", lambda key: setattr(workspace, "step", key))
         page.on_action("cancel", workspace.jobs.cancel)
         page.on_action("dismiss", lambda number: workspace.dismiss(int(number)))
         page.on_action("fit", lambda _: workspace.feature(Fits).fit())
-        page.on_action("files:survey", intake.add)
-        page.on_action("demo", lambda _: (intake.clear(), self.demo.open_in(workspace)))
+        page.on_action("files:survey", workspace.feature(SavedWork).take)
+        page.on_action("save-work", lambda _: save_work(page, self.map))
+        page.on_action("demo", lambda _: self._open_demo())
         page.watch(workspace, "step background", self._show_step)
         page.watch(workspace, "step survey background is_demo picked compared", self._show_frame)
         page.watch(workspace.feature(Layers), "layer window", self._show_frame)
         page.watch(workspace.feature(Selection), "log_scale tune_tab", self._show_frame)
         page.watch(workspace.jobs, "active advanced", self._show_jobs)
         page.watch(workspace, "notices", self._show_notices)
+        page.watch(workspace.feature(SavedWork), "view", self._show_saved_view)
 
     def template(self) -> pn.Template:
         roots = {
@@ -74,6 +78,10 @@ class Shell:
     @property
     def _step_key(self) -> str:
         return self.workspace.step if self.workspace.step in _STEPS else "map"
+
+    def _open_demo(self) -> None:
+        self.workspace.feature(Intake).clear()
+        self.demo.open_in(self.workspace)
 
     def _show_step(self) -> None:
         key = self._step_key
@@ -119,6 +127,12 @@ class Shell:
             for key, job in self.workspace.jobs.active.items()
             if job.lane != "idle"
         ]
+
+    def _show_saved_view(self) -> None:
+        saved = self.workspace.feature(SavedWork)
+        if saved.view:
+            # Once only: after a reload the link has the view. The time makes the same view news again.
+            self.page.bridge.view, saved.view = [*saved.view, time.time()], None
 
     def _show_notices(self) -> None:
         self.page.bridge.notices = [vars(notice) for notice in self.workspace.notices]

@@ -52,10 +52,10 @@ class _Gate(Matcher):
             return {"why": f"msds refuses requests that come from another site. {advice}"}
         if request.path != home and route in ("", "/"):
             return {"to": f"{home}?{request.query}".rstrip("?")}
-        if self._logins and request.path not in (f"{home}login", f"{home}logout"):
-            if not self._logins.admits(request):
-                onward = f"?next={quote(request.uri or '', safe='')}" if request.query else ""
-                return {"to": f"{home}login{onward}"} if request.path == home else {"why": "Log in first."}
+        is_door = request.path in (f"{home}login", f"{home}logout")
+        if self._logins and not is_door and not self._logins.admits(request):
+            onward = f"?next={quote(request.uri or '', safe='')}" if request.query else ""
+            return {"to": f"{home}login{onward}"} if request.path == home else {"why": "Log in first."}
         return {"why": "msds cannot be embedded in another site."} if route in _UNUSED_ROUTES else None
 
     def _is_foreign(self, request: HTTPServerRequest, route: str) -> bool:

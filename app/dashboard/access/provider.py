@@ -94,7 +94,8 @@ class _PasswordLogin(_Handler, auth.BasicLoginHandler):
         elif await IOLoop.current().run_in_executor(_hashing, passwords.accepts, name, password):
             self.logins.forgive(who)
             self.set_current_user(name)
-            return self.redirect(self.next, status=303)
+            self.redirect(self.next, status=303)
+            return
         else:
             status, problem = 403, "The name or the password is wrong."
         show_door(self, status, "Log in", form=True, name=name, problem=problem)

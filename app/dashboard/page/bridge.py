@@ -19,6 +19,7 @@ class Bridge(JSComponent):
     jobs = param.List([])
     notices = param.List([])
     map = param.Dict({})
+    view = param.List([])
 
     _esm = "export function render({model}) { window.msds.connect(model) }"
 

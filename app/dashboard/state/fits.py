@@ -27,7 +27,17 @@ MAX_HISTORY = 20
 MAX_HISTORY_CELLS = 1_000_000
 KEPT_SOLVES = 3
 ASK_ABOVE_SECONDS = 20
-METHOD_CONTROLS = ("depth", "criterion", "lam", "solver", "bandwidth", "rank", "order", "draws")
+METHOD_CONTROLS = (
+    "depth",
+    "criterion",
+    "lam",
+    "solver",
+    "bandwidth",
+    "rank",
+    "order",
+    "draws",
+    "keep_sources",
+)
 # Jobs about the fit on screen, which a newer fit should not have to wait for.
 _FOLLOW_UPS = ("score", "uncertainty")
 
@@ -42,6 +52,7 @@ class Entry:
     seconds: float | None = None
     score: tuple[float, float] | None = None
     refit: Refit | None = None
+    left_out: tuple[int, ...] = ()
 
 
 def heeded(settings: Settings) -> Settings:
@@ -61,6 +72,7 @@ class Fits(Feature):
     current: Entry | None = param.Parameter(None)
     beside: Entry | None = param.Parameter(None, doc="Shown side by side with the current fit.")
     calibration: Calibration | None = param.Parameter(None, doc="The user's correction.")
+    left_out: tuple[int, ...] = param.Parameter((), doc="The records that the user left out.")
     estimate: float | None = param.Parameter(None, doc="The seconds of a long fit that waits for `start`.")
 
     def __init__(self, workspace: Workspace) -> None:
@@ -177,6 +189,12 @@ class Fits(Feature):
         if settings is not None:
             self._numbers = itertools.count(1)
             self.param.update(settings=settings, calibration=None)
+
+    def resume(self, history: tuple[Entry, ...], current: Entry | None, **saved: Any) -> None:
+        """Take up the fits of saved work."""
+        self._numbers = itertools.count(1 + max((entry.number for entry in history), default=0))
+        self.param.update(history=history, current=current, **saved)
+        self.workspace.background = None if current is None else current.background
 
     def _submit(self, work: Callable[[Progress], Any], done: Callable[[Any, float], None], lane: str) -> None:
         def timed(progress: Progress) -> tuple[Any, float]:

@@ -36,6 +36,7 @@ class Batch:
     answers: dict[str, str] = field(default_factory=dict)
     survey: Survey | None = None
     problems: tuple[InputError, ...] = ()
+    is_saved_work: bool = False
 
     @property
     def placed(self) -> bool:
@@ -82,16 +83,20 @@ class Intake(Feature):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         self._arriving: list[Path] = []
+        # Files in the operator's folders that a browser named. Each is checked again before it is read.
+        self.fenced: set[Path] = set()
 
     def add(self, paths: Sequence[Path]) -> None:
         """Read these besides what is loaded. The demo is replaced, and never mixed with real records."""
         # Files that come while others are being read must not cost those.
         self._arriving += paths
+        if self.workspace.background is None:
+            self.workspace.jobs.cancel("demo")
         self._read(list(self.batches), list(self._arriving))
 
     def answer(self, problem: AmbiguityError, value: str) -> None:
         """Read again the files that raised this question."""
-        ReadOptions.from_keywords({problem.option: value})
+        _check_options({problem.option: value})
         self._read(
             [
                 Batch(batch.paths, batch.answers | {problem.option: value})
@@ -102,9 +107,9 @@ class Intake(Feature):
         )
 
     def reread(self, options: dict[str, str]) -> None:
-        ReadOptions.from_keywords(options)
+        _check_options(options)
         self.options = {name: value for name, value in options.items() if value.strip()}
-        self._read([Batch(batch.paths, batch.answers) for batch in self.batches])
+        self._read([b if b.is_saved_work else Batch(b.paths, b.answers) for b in self.batches])
 
     def remove(self, path: Path) -> None:
         batches = []
@@ -136,8 +141,12 @@ class Intake(Feature):
     def _read(self, batches: list[Batch], paths: Sequence[Path] = ()) -> None:
         options, before = dict(self.options), [batch.survey for batch in self.batches if batch.placed]
         loaded = None if self.workspace.is_demo else self.workspace.survey
+        unread = {*paths, *(path for batch in batches if not batch.placed for path in batch.paths)}
+        fenced, folders = unread & self.fenced, self.workspace.folders
 
         def work(progress: Progress) -> _Arrival:
+            for path in fenced:
+                folders.resolve(folders.label(path))
             arrival = _Arrival()
             logs = _sort_out(paths, arrival)
             waiting = (
@@ -183,7 +192,8 @@ class Intake(Feature):
             workspace.site_plan = arrival.site_plan
         for problem in arrival.problems:
             workspace.fail(problem)
-        if problems or arrival.apart or any(batch.awaits_partner for batch in self.batches):
+        warned = changed and arrival.survey is not None and bool(arrival.survey.warnings)
+        if problems or warned or arrival.apart or any(batch.awaits_partner for batch in self.batches):
             workspace.step = "load"
 
     def _change_survey(self, survey: Survey | None) -> None:
@@ -199,6 +209,11 @@ class Intake(Feature):
     def _leave_site(self) -> None:
         self.workspace.feature(Fits).forget(Settings())
         self.workspace.param.update(survey=None, is_demo=False, picked=None, compared=None)
+
+
+def _check_options(options: dict[str, str]) -> None:
+    if ReadOptions.from_keywords(options).track is not None:
+        raise InputError("A track is added like any other file. A path on the server cannot be typed.")
 
 
 def _is_bundle(path: Path) -> bool:

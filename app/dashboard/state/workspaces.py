@@ -9,11 +9,13 @@ import time
 from collections.abc import Callable
 
 from ..folders import AllowedFolders
+from .watch.live import Live
 from .worker import Worker
 from .workspace import Workspace
 
 GRACE_SECONDS = 15 * 60
 CLOSED_SECONDS = 45
+FOLLOWING_SECONDS = 24 * 3600
 
 
 class Workspaces:
@@ -53,11 +55,7 @@ class Workspaces:
 
     def sweep(self) -> None:
         """Close the workspaces whose grace has run out."""
-        expired = [
-            key
-            for key, (left, closed) in self._left.items()
-            if time.monotonic() - left >= (min(self.grace, CLOSED_SECONDS) if closed else self.grace)
-        ]
+        expired = [key for key in self._left if self._has_expired(key)]
         for key in expired:
             del self._pages[key], self._left[key]
             self.open.pop(key).close()
@@ -72,6 +70,16 @@ class Workspaces:
         self._left.clear()
         while self.open:
             self.open.popitem()[1].close()
+
+    def _has_expired(self, key: str) -> bool:
+        left, closed = self._left[key]
+        away = time.monotonic() - left
+        if closed:
+            return away >= min(self.grace, CLOSED_SECONDS)
+        # A laptop that falls asleep must not end the watch over a detector.
+        return away >= self.grace and (
+            away >= FOLLOWING_SECONDS or not self.open[key].feature(Live).is_following
+        )
 
 
 def _give_memory_back() -> None:

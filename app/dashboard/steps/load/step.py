@@ -34,12 +34,15 @@ from ...state.intake import Intake
 from ..step import Step
 from .calibration import CalibrationView
 from .problems import ProblemsView
+from .saving import replacement_question
+from .server_files import ServerFilesView
 
 MAX_LISTED = 60
 DROP_ZONE = html(
     '<button type="button" class="dropzone" data-action="choose" data-value="survey">'
     "<strong>Drop files here, or click to choose</strong>"
-    "<span>Logs (CSV, Excel, N42, ERS, RadiaCode), GPS tracks, folders and zips, a saved model, or a site plan</span>"
+    "<span>Logs (CSV, Excel, N42, ERS, RadiaCode), GPS tracks, folders and zips, "
+    "a site plan, a model, or saved work</span>"
     "</button>"
 )
 
@@ -58,6 +61,8 @@ class LoadStep(Step):
         self.controls = stack(
             heading("Load", "Bring in a survey. It is mapped straight away."),
             DROP_ZONE,
+            ServerFilesView(page),
+            replacement_question(page),
             ProblemsView(page),
             self._files,
             fold(
@@ -74,8 +79,14 @@ class LoadStep(Step):
         page.on_action("download-model", lambda _: self._download_model())
         page.watch(intake, "options", self._show_options)
         page.watch(intake, "batches", self._list_files)
-        page.watch(self.workspace, "background is_demo", self._list_files)
+        page.watch(self.workspace, "survey background is_demo", self._list_files)
         page.watch(self.workspace, "survey background", self._summarise)
+
+    def clicked(self, lat: float, lon: float) -> bool:
+        """A cell's spectrum has no room here, so go to where it shows."""
+        if self.workspace.cell_at((lat, lon)) is not None:
+            self.workspace.step = "map"
+        return False
 
     def _paths(self) -> list[Path]:
         return [path for batch in self._intake.batches for path in batch.paths]
@@ -96,6 +107,10 @@ class LoadStep(Step):
         ]
         listed = html('<ul class="files">{}</ul>', join(*rows))
         buttons = (
+            (workspace.survey or workspace.background)
+            and action(
+                "Save the work", "save-work", kind="plain", title="Survey, fits and alarms, as one file"
+            ),
             workspace.background and action("Download the model", "download-model", kind="plain"),
             not workspace.is_demo
             and (paths or workspace.background)
