@@ -1,4 +1,4 @@
-"""Finished nodes of a long fit, kept on disk so that it can go on after an interruption.
+"""The finished parts of a long fit, kept on disk so that it can go on after an interruption.
 
 A file is `checkpoint-KEY-NODE.npz`. It holds `version`, and an array `NODE.I` for item I of each node's
 result. KEY is a hash of everything that the results depend on, so a changed fit finds nothing and starts
@@ -13,7 +13,7 @@ import threading
 import time
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial, singledispatch
 from pathlib import Path
 from typing import Any
@@ -23,8 +23,11 @@ import numpy as np
 from .. import __version__
 from ..errors import InputError
 from ..files import StrPath, replacing
+from ..parallel import map_threads
+from ..progress import Progress
 from .fields import blocks
 from .graph import Graph
+from .settings import Settings
 
 VERSION = 1
 # A fit that is over sooner than this writes nothing.
@@ -35,18 +38,27 @@ NodeResult = tuple[Any, ...]
 
 
 class Checkpoints:
-    """The results of `work` on `tables` of counts. With no `folder`, they are only kept in memory."""
+    """Numbered results that depend on `inputs` and on `tables` of counts. With no `folder`, none is saved."""
 
-    def __init__(
-        self, folder: StrPath | None, work: Callable[..., NodeResult], tables: Iterable[np.ndarray]
-    ) -> None:
-        self._folder, self._work, self._tables = None if folder is None else Path(folder), work, tables
+    def __init__(self, folder: StrPath | None, inputs: Any, tables: Iterable[np.ndarray] = ()) -> None:
+        self._folder, self._inputs, self._tables = None if folder is None else Path(folder), inputs, tables
         self._unsaved: list[int] = []
         self._lock, self._saved_at = threading.Lock(), time.monotonic()
         self.results: dict[int, NodeResult] = {}
         if self._folder is not None and has_checkpoints(self._folder):
             for path in sorted(self._folder.glob(f"checkpoint-{self._key}-*.npz")):
                 self.results |= read_checkpoint(path)
+
+    def resume(self, items: Sequence[int], progress: Progress) -> tuple[list[int], Progress]:
+        """Those of `items` that are still to do, and their part of `progress`."""
+        left = [item for item in items if item not in self.results]
+        done = len(items) - len(left)
+        if not done:
+            return left, progress
+        progress.update(
+            done / len(items), f"Going on from a checkpoint: {done:,} of {len(items):,} parts are done"
+        )
+        return left, progress.part(done / len(items), 1)
 
     def add(self, results: dict[int, NodeResult]) -> None:
         with self._lock:
@@ -73,7 +85,22 @@ class Checkpoints:
     @cached_property
     def _key(self) -> str:
         counts = [(table.shape, row_hashes(table)) for table in self._tables]
-        return _digest((__version__, self._work, counts)).hex()[:24]
+        return _digest((__version__, self._inputs, counts)).hex()[:24]
+
+
+def map_kept(
+    work: Callable[[int], NodeResult],
+    items: Sequence[int],
+    inputs: Any,
+    settings: Settings,
+    progress: Progress,
+    step: str,
+) -> list[NodeResult]:
+    """`map_threads` with checkpoints, for work that is not by nodes. `inputs` is all that it depends on."""
+    with contextlib.closing(Checkpoints(settings.checkpoint, (step, inputs))) as done:
+        left, progress = done.resume(items, progress)
+        map_threads(lambda item: done.add({item: work(item)}), left, settings.jobs, progress, step)
+        return [done.results[item] for item in items]
 
 
 def read_checkpoint(path: Path) -> dict[int, NodeResult]:

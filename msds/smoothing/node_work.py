@@ -44,17 +44,9 @@ def map_nodes(
     result depends on. So that it can be saved, the result is a flat tuple of arrays and numbers.
     """
     with contextlib.closing(Checkpoints(settings.checkpoint, work, tables)) as done:
-        left = [node for node in nodes if node not in done.results]
-        share = 1 - len(left) / max(len(nodes), 1)
-        if done.results:
-            progress.update(
-                share,
-                f"Going on from a checkpoint: {len(nodes) - len(left):,} of {len(nodes):,} nodes are done",
-            )
+        left, progress = done.resume(nodes, progress)
         if left:
-            run_nodes(
-                tables[0], NodeJob(work, tables, left, done.add, settings.jobs, step), progress.part(share, 1)
-            )
+            run_nodes(tables[0], NodeJob(work, tables, left, done.add, settings.jobs, step), progress)
         return [done.results[node] for node in nodes]
 
 

@@ -142,7 +142,7 @@ def test_a_fit_begun_on_one_machine_goes_on_on_the_cluster(cluster, logs, tmp_pa
     msds.fit(msds.read(logs), depth=1, **options)
     progress = msds.Progress(lambda _, step: steps.append(step))
     there = msds.fit_on_cluster(logs, cluster.scheduler_address, depth=2, progress=progress, **options)
-    assert "Going on from a checkpoint: 1 of 3 nodes are done" in steps
+    assert "Going on from a checkpoint: 1 of 3 parts are done" in steps
     assert_same_model(there, msds.fit(msds.read(logs), 50, "gfl", depth=2), tmp_path)
 
 

@@ -66,7 +66,7 @@ def test_a_killed_fit_goes_on_where_it_stopped(tmp_path, solved, capsys):
     solved.clear()
     assert main([*command, str(model)]) == 0
     assert len(solved) == in_full - 5
-    assert "5 of 15 nodes are done" in capsys.readouterr().err
+    assert "5 of 15 parts are done" in capsys.readouterr().err
     assert model.read_bytes() == (tmp_path / "whole.msds").read_bytes()
     assert not folder.exists()
 
@@ -79,6 +79,18 @@ def test_a_finished_fit_is_read_back_and_not_solved(kept, solved, options):
     assert (kept(COUNTS.astype(float), jobs=1, **options) == first).all() and not solved
 
 
+def test_the_default_method_is_read_back_and_not_solved(kept, solved, monkeypatch):
+    counts = 20 * COUNTS
+    first = kept(counts, method="auto")
+    assert np.ptp(first, axis=0).max() > 0.01
+    assert (first == kept(counts, method="auto", checkpoint=None)).all()
+    assert (first != kept(counts[::-1], method="auto")).any()
+    solved.clear()
+    monkeypatch.setattr("msds.smoothing.pooling.over_space.Scores.fits", None)
+    assert (kept(counts, method="auto") == first).all() and not solved
+
+
+@pytest.mark.filterwarnings("ignore:The chains have not mixed")
 def test_a_sampled_fit_is_read_back_for_its_own_seed_only(kept, monkeypatch):
     options = {"method": "trend-filter", "depth": 1, "draws": 10, "lam": 1.0}
     first = kept(**options)

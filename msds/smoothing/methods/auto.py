@@ -15,15 +15,17 @@ from ..settings import Settings
 from ..sites import Sites
 from . import gfl, pooled
 
-# What the paper's method must add to be worth its cost: in held-out log likelihood, and as a share of the blend.
+# What the paper's method must add to be worth its cost: in held-out log likelihood, and as a share of the
+# blend.
 _LEAST_GAIN = 8.0
 _LEAST_SHARE = 0.1
 
 
 def _run(sites: Sites, settings: Settings, progress: Progress) -> Estimate:
-    # The blend is set with the pooled fit at its best, so that a criterion changes that part and nothing else.
+    # The blend is set with the pooled fit at its best, so that a criterion changes that part and nothing
+    # else.
     wanted = {"cv", *pooled.criteria_to_fit(sites, settings)}
-    fits = pooled.fit_each(sites, sorted(wanted), None, settings.jobs, progress.part(0, 0.55))
+    fits = pooled.fit_each(sites, sorted(wanted), None, settings, progress.part(0, 0.55))
     paper, share, note = (
         None,
         0.0,
@@ -31,7 +33,7 @@ def _run(sites: Sites, settings: Settings, progress: Progress) -> Estimate:
     )
     if sites.n_folds > 1:
         progress = progress.as_step("Trying the paper's method beside the pooled fit")
-        for_paper = Settings("gfl", jobs=settings.jobs)
+        for_paper = Settings("gfl", jobs=settings.jobs, checkpoint=settings.checkpoint)
         # One fold is enough to set one weight.
         training, held_out = sites.fold(0)
         rival = gfl.METHOD.run(training, for_paper, progress.part(0.55, 0.8)).field

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...parallel import map_threads
 from ...progress import Progress
+from ..checkpoints import map_kept
 from ..fields import Field, LowRankField, cut_at_depth
 from ..graph import Graph
 from ..lasso.clusters import Clusters, build_clusters
@@ -33,7 +34,7 @@ class _Pool:
 
     graph: Graph
     clusters: Clusters
-    jobs: int | None
+    settings: Settings
 
     def measure(self, sites: Sites, rank: int) -> tuple[Basis, Scores]:
         basis = find_basis(sites, self.clusters, rank)
@@ -43,10 +44,11 @@ class _Pool:
         used = [k for k in range(len(basis.directions)) if recipes[k]]
         scores.prepare([smoother for k in used for smoother in recipes[k]], progress)
         step = "Smoothing the directions over the map"
-        maps = map_threads(
-            lambda k: scores.smoothed(k, recipes[k], progress), used, self.jobs, progress, step
+        inputs = scores, [list(recipe.items()) for recipe in recipes]
+        maps = map_kept(
+            lambda k: (scores.smoothed(k, recipes[k], progress),), used, inputs, self.settings, progress, step
         )
-        by_site = np.reshape(maps, (len(used), self.graph.n_sites)).T.copy()
+        by_site = np.array(maps).reshape(len(used), self.graph.n_sites).T.copy()
         return LowRankField(basis.mean, by_site, basis.directions[used])
 
     def refit(self, recipes: list[Recipe], sites: Sites, progress: Progress) -> Field:
@@ -59,10 +61,10 @@ def criteria_to_fit(sites: Sites, settings: Settings) -> tuple[str, ...]:
 
 
 def fit_each(
-    sites: Sites, criteria: Sequence[str], rank: int | None, jobs: int | None, progress: Progress
+    sites: Sites, criteria: Sequence[str], rank: int | None, settings: Settings, progress: Progress
 ) -> dict[str, Estimate]:
     """The fit at full depth by each criterion. Held-out records always choose which directions are kept."""
-    pool = _Pool(sites.graph, build_clusters(sites.graph), jobs)
+    pool = _Pool(sites.graph, build_clusters(sites.graph), settings)
     validated = _validate(pool, sites, rank, progress.part(0, 0.8))
     basis, scores = pool.measure(sites, len(validated))
     fits = {}
@@ -78,7 +80,7 @@ def fit_each(
 
 
 def _run(sites: Sites, settings: Settings, progress: Progress) -> Estimate:
-    fits = fit_each(sites, criteria_to_fit(sites, settings), settings.rank, settings.jobs, progress)
+    fits = fit_each(sites, criteria_to_fit(sites, settings), settings.rank, settings, progress)
     return tuned(fits, smooth_mean(sites.overall), settings)
 
 
@@ -108,14 +110,16 @@ def _validate(pool: _Pool, sites: Sites, rank: int | None, progress: Progress) -
         scores.prepare(smoothers, progress)
         return scores, held_out.sum(axis=1, dtype=float), basis.project(held_out)
 
-    def mix(direction: int) -> Recipe:
+    def mix(direction: int) -> tuple[np.ndarray, float]:
         gram, agreement = np.zeros((len(smoothers),) * 2), np.zeros(len(smoothers))
         for scores, held_totals, held_sums in folds:
             if direction < held_sums.shape[1]:
                 fits = scores.fits(direction, smoothers, progress)
                 gram += fits * held_totals @ fits.T
                 agreement += fits @ held_sums[:, direction]
-        weights, gain = best_mix(gram, agreement)
+        return best_mix(gram, agreement)
+
+    def recipe_of(weights: np.ndarray, gain: float) -> Recipe:
         if gain < _LEAST_GAIN and rank is None:
             return {}
         return {
@@ -123,9 +127,10 @@ def _validate(pool: _Pool, sites: Sites, rank: int | None, progress: Progress) -
         }
 
     step = "Finding the ways in which spectra vary"
-    folds = map_threads(prepare, range(sites.n_folds), pool.jobs, progress.part(0, 0.5), step)
+    folds = map_threads(prepare, range(sites.n_folds), pool.settings.jobs, progress.part(0, 0.5), step)
     step = "Trying the smoothers on held-out records"
-    recipes = map_threads(mix, range(tried), pool.jobs, progress.part(0.5, 1), step)
+    mixes = map_kept(mix, range(tried), (smoothers, folds), pool.settings, progress.part(0.5, 1), step)
+    recipes = [recipe_of(*mixed) for mixed in mixes]
     while recipes and not recipes[-1]:
         recipes.pop()
     return recipes
