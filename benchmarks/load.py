@@ -61,8 +61,10 @@ def wait(condition):
 def click(tab, rank):
     """The seconds from a click on a cell until the server's answer has marked it in the browser."""
     background = tab.workspace.background
-    cell = np.argsort(-background.records)[rank]
-    x, y = tab.pixel(*(values[cell] for values in background.grid.centres))
+    lat, lon = background.grid.centres
+    # In the northern half, which no card of a job covers.
+    cell = np.argsort(-background.records * (lat > np.median(lat)))[rank]
+    x, y = tab.pixel(lat[cell], lon[cell])
     tab.model(
         "marks",
         """void (window.lap = new Promise((resolve) => {

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import logging
 import secrets
 from collections.abc import Sequence
 from pathlib import Path
@@ -30,6 +31,11 @@ from .state.workspaces import GRACE_SECONDS, Workspaces
 SWEEP_MILLISECONDS = 1000
 # Files come over the websocket. The only body that a request has is the login form.
 MAX_BODY_BYTES = 64 * 2**10
+
+# A tab that closes while news is on its way is nothing to warn the operator of.
+logging.getLogger("bokeh.server.views.ws").addFilter(
+    lambda record: "connection was closed" not in str(record.msg)
+)
 
 
 class Dashboard:
@@ -63,6 +69,9 @@ class Dashboard:
                 static_dirs={"assets": str(ASSETS)},
                 ico_path="none",
                 http_server_kwargs={"max_body_size": MAX_BODY_BYTES},
+                # Bokeh would copy them into the page, where a script could read the login's cookie.
+                include_cookies=[],
+                include_headers=[],
                 sign_sessions=True,
                 secret_key=secrets.token_hex(32).encode(),
                 # A slow first start must not outlast the page's token.

@@ -3,12 +3,14 @@
 import base64
 import http.client
 import json
+import re
 import threading
 from http.cookies import SimpleCookie
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from urllib.parse import parse_qs, urlencode, urlsplit
 
 import pytest
+from bokeh.util.token import get_token_payload
 from msds_app.dashboard.access import logins
 from msds_app.dashboard.access.accounts import OAuth, Passwords, set_password
 from msds_app.dashboard.access.policy import Access
@@ -101,6 +103,8 @@ def test_the_right_password_opens_the_page(locked, user, password):
     assert client.cookies["user"]["httponly"] and client.cookies["user"]["samesite"] == "Lax"
     page = client.ask("/")
     assert page.status == 200 and page.headers["X-Frame-Options"] == "DENY"
+    in_the_page = get_token_payload(re.search(r'"token":\s*"([^"]+)"', page.text)[1])
+    assert client.cookies["user"].value[-64:] not in str(in_the_page)
 
 
 def test_wrong_passwords_are_refused(locked, passwords):

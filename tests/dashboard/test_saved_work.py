@@ -114,6 +114,6 @@ def test_saving_and_reopening_in_a_browser(new_tab, tmp_path):
         tab.press("Show the whole site")
         tab.step("map")
         tab.upload(saved)
-        tab.press("Open it")
+        tab.press("Open")
         tab.until(lambda: np.allclose(tab.view(), zoomed, rtol=0, atol=1))
         tab.see(saved.name)

@@ -32,13 +32,15 @@ def save_work(page: Page, map_view: MapView) -> None:
 def replacement_question(page: Page) -> Text:
     saved, question = page.workspace.feature(SavedWork), Text()
     buttons = join(
-        action("Open it", "saved-work", "open", "primary"),
-        action("Save this first", "save-work", kind="plain"),
+        action("Open", "saved-work", "open", "primary"),
+        action("Save first", "save-work", kind="plain"),
         action("Cancel", "saved-work", "cancel", "plain"),
     )
 
     def draw() -> None:
-        words = '<strong>{}</strong>It will take the place of the work that is open.<div class="buttons">{}</div>'
+        words = (
+            '<strong>{}</strong>It will take the place of the work that is open.<div class="buttons">{}</div>'
+        )
         question.show(
             callout(html(words, saved.waiting.path.name, buttons), "warning") if saved.waiting else ""
         )
