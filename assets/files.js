@@ -69,9 +69,11 @@ export class Files {
     setTimeout(() => URL.revokeObjectURL(url), 60_000)
   }
 
-  /** A drop on a "choose" button goes where that button's files go. Anywhere else, it is for the survey. */
+  /** A drop on a "choose" button goes where that button's files go. Anywhere else, it is for the survey, or in Watch a drive. */
   async #dropped(event) {
-    const target = event.composedPath().find((node) => node.dataset?.action == "choose")?.dataset.value ?? "survey"
+    const {step, content} = document.getElementById("app").dataset
+    const usual = step == "watch" && content == "map" ? "drive" : "survey"
+    const target = event.composedPath().find((node) => node.dataset?.action == "choose")?.dataset.value ?? usual
     const items = [...(event.dataTransfer?.items ?? [])].filter((item) => item.kind == "file")
     const sources = items.map((item) => [item.webkitGetAsEntry(), item.getAsFile()])
     try {

@@ -1,6 +1,7 @@
 // The frame of the page. app/dashboard/page/bridge.py is its other end.
 // Text from the server is only ever set as textContent.
 import {Files} from "./files.js"
+import {showFlag, showTitle} from "./flag.js"
 import {MapControl} from "./map.js"
 import {Status} from "./status.js"
 
@@ -23,7 +24,7 @@ function showFrame(frame) {
   Object.assign(byId("app").dataset, {step: frame.step, content: frame.content})
   byId("survey-name").textContent = byId("survey-name").title = frame.title
   byId("simulated").hidden = !frame.simulated
-  document.title = frame.title ? `${frame.title} · msds` : "msds"
+  showTitle()
   setQuery(frame.query, {replace: true})
 }
 
@@ -67,6 +68,8 @@ function connect(model) {
     "copy-link": () => copy(location.href, status),
     "choose": (target) => files.choose(target),
     "cancel-upload": () => files.cancel(),
+    // Where the user has work of their own, the tour gets a tab and a workspace to itself.
+    "tour": () => (model.tour_here ? send("tour", "") : open("?tour=start", "_blank", "noopener")),
     "zoom-in": () => map.zoom(1 / 1.6),
     "zoom-out": () => map.zoom(1.6),
     "zoom-all": () => map.lookAtAll(),
@@ -84,6 +87,7 @@ function connect(model) {
   })
   const shown = {
     frame: showFrame,
+    flag: showFlag,
     jobs: (jobs) => status.showJobs(jobs),
     notices: (notices) => status.showNotices(notices),
     map: (extent) => map.setSite(extent),

@@ -132,7 +132,10 @@ class Dashboard:
         if query.get("work", workspace.key) != workspace.key:
             workspace.tell("The work behind this link has been closed, so this is a fresh start.", "warning")
         link.restore(workspace, query)
-        template = Shell(page).template()
+        shell = Shell(page)
+        if "tour" in query and "work" not in query:
+            shell.open_for_tour()
+        template = shell.template()
         template.add_variable("has_login", self.logins is not None)
         return template
 

@@ -19,11 +19,15 @@ from .state.colouring import Layers
 from .state.fits import Fits
 from .state.intake import Intake
 from .state.link import to_query
+from .state.report import Report
 from .state.saved_work import SavedWork
 from .state.selection import Selection
+from .state.tour import Tour
 from .steps.load.saving import save_work
 from .steps.registry import STEPS
 from .steps.step import Step
+from .steps.watch.flag import Flag
+from .tour import TourBar
 
 ASSETS = resources.files("msds_app.assets")
 _STEPS = {step.key: step for step in STEPS}
@@ -45,7 +49,8 @@ class Shell:
         self._spectrum = stack(self.spectrum)
         self._places = {name: stack(gap=0) for name in ("controls", "details", "above_map")}
         # A bar across the foot of the page, which takes no room while it is empty.
-        self.tour_bar = stack()
+        self.tour_bar = stack(TourBar(page, self.map))
+        self._flag, self._tour = Flag(page), self.workspace.feature(Tour)
         workspace = self.workspace
         page.on_action("step", lambda key: setattr(workspace, "step", key))
         page.on_action("cancel", workspace.jobs.cancel)
@@ -54,7 +59,9 @@ class Shell:
         page.on_action("files:survey", workspace.feature(SavedWork).take)
         page.on_action("save-work", lambda _: save_work(page, self.map))
         page.on_action("demo", lambda _: self._open_demo())
+        page.on_action("export", lambda key: page.download(*workspace.feature(Report).writer(key)))
         page.watch(workspace, "step background", self._show_step)
+        page.watch(self._tour, "colouring", self._show_step)
         page.watch(workspace, "step survey background is_demo picked compared", self._show_frame)
         page.watch(workspace.feature(Layers), "layer window", self._show_frame)
         page.watch(workspace.feature(Selection), "log_scale tune_tab", self._show_frame)
@@ -75,6 +82,13 @@ class Shell:
         template.add_variable("version", __version__)
         return template
 
+    def open_for_tour(self) -> None:
+        """For a workspace that was made for this very page, and so holds no one's work."""
+        if not self.workspace.is_demo:
+            self.workspace.jobs.cancel("open work")
+            self._open_demo()
+        self._tour.start(self.demo)
+
     @property
     def _step_key(self) -> str:
         return self.workspace.step if self.workspace.step in _STEPS else "map"
@@ -93,7 +107,7 @@ class Shell:
         self._spectrum.visible = current.shows_spectrum and self.workspace.background is not None
         self.map.on_click, self.spectrum.on_click = current.clicked, current.clicked_spectrum
         self.spectrum.shade(current.channels)
-        self.map.override(current.colouring, current.shows_tracks)
+        self.map.override(self._tour.colouring or current.colouring, current.shows_tracks)
 
     def _build(self, key: str) -> None:
         self.steps[key] = step = _STEPS[key](self.page, self.map)

@@ -55,7 +55,7 @@ class SpectrumView(pn.viewable.Viewer):
         page.watch(self._bands, "uncertainty measuring", self._draw)
         page.watch(self._layers, "colouring", self._shade)
         page.watch(self._fits, "beside", self._draw)
-        page.watch(selection, "choosing_second", self._draw)
+        page.watch(selection, "choosing_second raw_only", self._draw)
 
     def __panel__(self) -> pn.Column:
         return self._layout
@@ -129,7 +129,7 @@ class SpectrumView(pn.viewable.Viewer):
             return
         cell, other = workspace.cell_at(workspace.picked), workspace.cell_at(workspace.compared)
         spectra, names = {"global": background.global_spectrum}, {"global": "Global"}
-        if cell is not None:
+        if cell is not None and not self._selection.raw_only:
             spectra["first"], names["first"] = background.spectra([cell])[0], "Smoothed"
         beside, current = self._fits.beside, self._fits.current
         if cell is not None and beside is not None and current is not None and workspace.picked is not None:

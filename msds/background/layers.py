@@ -20,6 +20,17 @@ def distance_from_global(background: Background) -> np.ndarray:
     return _each_cell(background, lambda spectra: _ks(spectra - background.global_spectrum))
 
 
+def raw_distance_from_global(background: Background) -> np.ndarray:
+    """The same distance for each cell's raw counts, with no smoothing; NaN in a cell with none."""
+    totals = np.where(background.totals > 0, background.totals, np.nan)
+    return np.concatenate(
+        [
+            _ks(background.raw_counts(cells) / totals[cells, None] - background.global_spectrum)
+            for cells in blocks(len(background.grid), background.n_channels)
+        ]
+    )
+
+
 def window_share(background: Background, start: int, stop: int) -> np.ndarray:
     """The share of the cell's fitted spectrum in channels `start` to `stop` - 1."""
     return _each_cell(background, lambda spectra: spectra[:, start:stop].sum(axis=1))

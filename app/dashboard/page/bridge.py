@@ -20,6 +20,8 @@ class Bridge(JSComponent):
     notices = param.List([])
     map = param.Dict({})
     view = param.List([])
+    flag = param.Dict({})
+    tour_here = param.Boolean(False)
 
     _esm = "export function render({model}) { window.msds.connect(model) }"
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import time
 from collections.abc import Callable
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
 import param
 
 from msds.background.background import Background
@@ -20,6 +22,7 @@ from msds.smoothing.method import Refit
 from msds.smoothing.methods import get_method
 from msds.smoothing.settings import Settings
 from msds.survey.calibration import Calibration
+from msds.survey.survey import Survey
 
 from .workspace import Feature, Workspace
 
@@ -78,7 +81,7 @@ class Fits(Feature):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         self._numbers = itertools.count(1)
-        self._solves: list[Fit] = []
+        self._solves: list[tuple[Fit, tuple[int, ...]]] = []
         # A fit that is made elsewhere, and shared: its settings, and how to get it.
         self.shared: tuple[Settings, Callable[[Progress], Fit]] | None = None
 
@@ -89,7 +92,8 @@ class Fits(Feature):
         asked = self.settings.replace(**changes)
         for entry in reversed(self.history):
             background = entry.background
-            if background.logs == self.workspace.survey.logs and heeded(background.settings) == heeded(asked):
+            same_records = background.logs == self.workspace.survey.logs and entry.left_out == self.left_out
+            if same_records and heeded(background.settings) == heeded(asked):
                 self.show(entry)
                 self.settings = asked
                 return
@@ -97,7 +101,8 @@ class Fits(Feature):
         self.fit()
 
     def fit(self) -> None:
-        survey, wanted, solves = self.workspace.survey, heeded(self.settings), self._solves[::-1]
+        survey, wanted = self.workspace.survey, heeded(self.settings)
+        solves = [fit for fit, left_out in self._solves[::-1] if left_out == self.left_out]
         if survey is None:
             return
         self.estimate = None
@@ -127,23 +132,25 @@ class Fits(Feature):
             self.fit()
 
         def solved(fit: Fit, seconds: float) -> None:
-            self.keep_solve(fit)
+            self.keep_solve(fit, self.left_out)
             self._add_fit(fit, "fitted", seconds)
 
-        if shared is not None and _differ_in_tuning(wanted, shared[0]):
+        if shared is not None and not self.left_out and _differ_in_tuning(wanted, shared[0]):
             self._submit(shared[1], borrowed, "slow")
         elif survey is not None:
-            self._submit(partial(fit_survey, survey, wanted.replace(tunable=True)), solved, "slow")
+            work = partial(_fit_without, survey, self.left_out, wanted.replace(tunable=True))
+            self._submit(work, solved, "slow")
 
     def give_up(self) -> None:
         """The controls go back to describing what is on screen."""
         self.estimate = None
         if self.current is not None:
-            self.settings = self.current.background.settings
+            self.param.update(settings=self.current.background.settings, left_out=self.current.left_out)
 
-    def keep_solve(self, fit: Fit) -> None:
+    def keep_solve(self, fit: Fit, left_out: tuple[int, ...] = ()) -> None:
         """Answer for another depth or criterion from this fit, from now on."""
-        self._solves = [*(other for other in self._solves if other is not fit), fit][-KEPT_SOLVES:]
+        others = [solve for solve in self._solves if solve[0] is not fit]
+        self._solves = [*others, (fit, left_out)][-KEPT_SOLVES:]
 
     def add(
         self, background: Background, origin: str, seconds: float | None = None, refit: Refit | None = None
@@ -151,7 +158,8 @@ class Fits(Feature):
         """Put a background in the history and on screen."""
         if self.calibration is not None and origin != "opened":
             background = background.with_calibration(self.calibration)
-        entry = Entry(next(self._numbers), background, origin, seconds, refit=refit)
+        left_out = () if origin == "opened" else self.left_out
+        entry = Entry(next(self._numbers), background, origin, seconds, refit=refit, left_out=left_out)
         room = max(2, min(MAX_HISTORY, MAX_HISTORY_CELLS // len(background.grid)))
         self.history = (*self.history, entry)[-room:]
         asked = background.settings if origin == "opened" else self.settings
@@ -184,6 +192,9 @@ class Fits(Feature):
         for key in ("fit", *_FOLLOW_UPS):
             self.workspace.jobs.cancel(key)
         self._solves, self.shared = [], None
+        if self.left_out:
+            # The choices go with the records that they were made of, and sources are set aside as usual.
+            self.param.update(left_out=(), settings=self.settings.replace(keep_sources=False))
         self.param.update(history=(), current=None, beside=None, estimate=None)
         self.workspace.background = None
         if settings is not None:
@@ -214,8 +225,17 @@ class Fits(Feature):
         comparable = beside in self.history and beside is not entry
         if beside is None or not comparable or beside.background.n_channels != entry.background.n_channels:
             beside = None
-        self.param.update(current=entry, beside=beside)
+        self.param.update(current=entry, beside=beside, left_out=entry.left_out)
         self.workspace.background = entry.background
+
+
+def _fit_without(survey: Survey, left_out: tuple[int, ...], settings: Settings, progress: Progress) -> Fit:
+    if not left_out:
+        return fit_survey(survey, settings, progress)
+    fit = fit_survey(survey[np.delete(np.arange(len(survey)), left_out)], settings, progress)
+    note = f"{len(left_out):,} records that passed a source were left out, as chosen after screening."
+    background = dataclasses.replace(fit.background, notes=(*fit.background.notes, note))
+    return dataclasses.replace(fit, background=background)
 
 
 def _differ_in_tuning(settings: Settings, other: Settings) -> bool:

@@ -10,6 +10,7 @@ from .workspace import Feature, Place
 class Selection(Feature):
     choosing_second: bool = param.Boolean(False, doc="The next click picks the cell to compare with.")
     tune_tab: str = param.String("settings")
+    raw_only: bool = param.Boolean(False, doc="The tour holds back the smoothed spectrum for a moment.")
     log_scale: bool = param.Boolean(True)
 
     def pick(self, place: Place, second: bool = False) -> None:

@@ -79,9 +79,17 @@ class AboutFit(pn.viewable.Viewer):
                 *(html('<p class="note">{}</p>', note) for note in background.notes),
                 *(callout(warning, "warning") for warning in of_the_fit),
                 deeper("What the score means", hint(f"{SCORE_HELP} {_LENIENT}")),
-                deeper("Repeat this fit on the command line", command(self.command())),
+                deeper("Repeat this fit on the command line", join(self._caveat(), command(self.command()))),
             )
         )
+
+    def _caveat(self) -> str:
+        left_out = self._fits.current.left_out if self._fits.current else ()
+        words = (
+            f"This command is not quite this fit: it does not leave out the {len(left_out):,} records that were "
+            "chosen under Screen. To keep this very fit, download the model or save the work."
+        )
+        return callout(words, "warning") if left_out else ""
 
     def command(self) -> str:
         background, intake = self._workspace.background, self._workspace.feature(Intake)

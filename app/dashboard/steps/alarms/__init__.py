@@ -1,0 +1,1 @@
+"""An alarm on screen, whether a watch raised it or a screening found it."""

@@ -1,0 +1,1 @@
+"""Test: how weak a source the detectors would find here."""

@@ -1,0 +1,71 @@
+"""An experiment's outcome, in words."""
+
+from __future__ import annotations
+
+from ...page.html import callout, deeper, facts, hint, html, join, swatch, table
+from ...page.numbers import percent, rounded
+from ...page.plots import GREY
+from ...state.experiment import Outcome
+from ..detector_choice import COLOURS
+
+_METHOD = (
+    "Records that the fit has not seen are drawn at random within each cell, and the simulated source’s counts "
+    "are added to them. The same draws with no source set each detector’s threshold. Bands and ranges are 95% "
+    "intervals. The area under an ROC curve is 0.5 for guessing, and 1 for a perfect detector."
+)
+
+
+def verdict(outcome: Outcome) -> str:
+    found = outcome.performance
+    best, strength = found.best, f"{rounded(found.rate)} counts/s"
+    if outcome.millicuries is None:
+        source = f"{found.source} that adds {strength}"
+    else:
+        source = f"{outcome.millicuries:,g} mCi of {found.source} at {outcome.metres:,g} m ({strength})"
+    text = html(
+        '<span class="verdict">Found {} of the time</span>'
+        "That is for {}, in {} s, with {}% false positives. The best detector is <b>{}</b>.",
+        percent(best.probability),
+        source,
+        rounded(found.seconds, 3),
+        f"{100 * found.false_positive:g}",
+        best.title,
+    )
+    return callout(
+        text, "good" if best.probability >= 0.9 else "info" if best.probability >= 0.5 else "warning"
+    )
+
+
+def detector_table(outcome: Outcome) -> str:
+    """It is the key of the charts too."""
+    ranked = sorted(outcome.performance.detectors, key=lambda result: (-result.probability, -result.auc))
+    rows = [
+        (
+            html("{}{}", swatch(COLOURS.get(result.name, GREY)), result.title),
+            percent(result.probability),
+            "not reached" if result.needed_rate is None else f"{rounded(result.needed_rate)} counts/s",
+        )
+        for result in ranked
+    ]
+    return html('<div class="tight">{}</div>', table(("Detector", "Found", "To find 9 in 10"), rows))
+
+
+def small_print(outcome: Outcome) -> str:
+    found = outcome.performance
+    rows = [(r.title, f"{r.low:.1%} to {r.high:.1%}; area {r.auc:.3f}") for r in found.detectors]
+    details = join(hint(f"{found.trials:,} trials. {_METHOD}"), facts(rows))
+    return join(*map(hint, found.notes), deeper("The statistics", details))
+
+
+def cell_words(outcome: Outcome, detector: str, cell: int | None) -> str:
+    if cell is None:
+        return "Click a cell for its own figures."
+    chance, rate, millicuries = (maps[detector][cell] for maps in outcome.maps.values())
+    if not chance >= 0:
+        return "This cell has no records to test with."
+    weakest = f"{rounded(rate)} counts/s, or {rounded(millicuries)} mCi at {outcome.metres:g} m"
+    return html(
+        "This cell: found <b>{}</b> of the time. Weakest source: <b>{}</b>.",
+        percent(chance),
+        weakest if rate >= 0 else "stronger than any tried",
+    )

@@ -1,0 +1,1 @@
+"""Watch: check a drive against the background, and deal with its alarms."""
