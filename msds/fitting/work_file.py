@@ -5,9 +5,7 @@ from __future__ import annotations
 import dataclasses
 import json
 import zipfile
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -137,28 +135,29 @@ def _read(description: dict[str, Any], archive: zipfile.ZipFile, progress: Progr
         left_out = None if fit["left_out"] is None else tuple(map(int, fit["left_out"]))
         if left_out and not (survey is not None and 0 <= min(left_out) <= max(left_out) < len(survey)):
             raise ValueError("a fit leaves out records that the survey does not have")
-        folds: Callable[[Progress], tuple[Field, ...]]
-        if parts["fold_fields"] is not None:
-            folds = partial(lambda fields, _: fields, parts["fold_fields"])
-        elif survey is None or left_out is None:
-            raise ValueError("a fit is incomplete")
-        else:
-            folds = partial(_fit_folds, survey, left_out, parts)
-        background = Background(**parts | {"fold_fields": FoldFields(folds)})
-        if parts["fold_fields"] is not None:
-            background.fold_fields.get()
-        fits.append(SavedFit(background, left_out))
+        parts["fold_fields"] = _fold_fields(dict(parts), survey, left_out)
+        fits.append(SavedFit(Background(**parts), left_out))
     return Work(survey, tuple(fits), dict(description["state"]))
 
 
-def _fit_folds(
-    survey: Survey, left_out: tuple[int, ...], parts: dict[str, Any], progress: Progress
-) -> tuple[Field, ...]:
-    kept = survey[np.delete(np.arange(len(survey)), left_out)] if left_out else survey
-    again = fit_survey(kept, parts["settings"], progress.part(0, 0.3)).background
-    same_cells = np.array_equal(again.histograms.totals, parts["histograms"].totals)
-    if not same_cells or not np.array_equal(again.held_out.fold, parts["held_out"].fold):
-        raise InputError(
-            "This saved fit came from another version of msds. Fit the survey again, under Tune."
-        )
-    return again.fold_fields.get(progress.part(0.3, 1))
+def _fold_fields(
+    parts: dict[str, Any], survey: Survey | None, left_out: tuple[int, ...] | None
+) -> FoldFields:
+    if parts["fold_fields"] is not None:
+        stored = FoldFields(lambda _: parts["fold_fields"])
+        stored.get()  # now they are known, and are saved again
+        return stored
+    if survey is None or left_out is None:
+        raise ValueError("a fit is incomplete")
+
+    def refit(progress: Progress) -> tuple[Field, ...]:
+        kept = survey[np.delete(np.arange(len(survey)), left_out)] if left_out else survey
+        again = fit_survey(kept, parts["settings"], progress.part(0, 0.3)).background
+        same_cells = np.array_equal(again.histograms.totals, parts["histograms"].totals)
+        if not same_cells or not np.array_equal(again.held_out.fold, parts["held_out"].fold):
+            raise InputError(
+                "This fit was saved by another version of msds. Fit the survey again, under Tune."
+            )
+        return again.fold_fields.get(progress.part(0.3, 1))
+
+    return FoldFields(refit)

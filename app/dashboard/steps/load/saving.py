@@ -20,7 +20,9 @@ def save_work(page: Page, map_view: MapView) -> None:
     if loaded is None:
         workspace.tell("There is nothing to save yet. Add a survey under Load.")
         return
-    view = seen and [(seen.left + seen.right) / 2, (seen.bottom + seen.top) / 2, seen.right - seen.left]
+    view = None
+    if seen is not None:
+        view = [(seen.left + seen.right) / 2, (seen.bottom + seen.top) / 2, seen.right - seen.left]
     work = workspace.feature(SavedWork).gather(view)
     site = (
         "demo-campus" if workspace.is_demo else PurePath(loaded.logs[0].name).stem if loaded.logs else "work"
