@@ -68,7 +68,7 @@ class OAuth:
 
     @classmethod
     def read(cls, path: StrPath) -> OAuth:
-        given = {"extra_params": {}} | _read_object(Path(path))
+        given: dict[str, Any] = {"extra_params": {}} | _read_object(Path(path))
         wanted = {"provider": str, "key": str, "secret": str, "users": list, "extra_params": dict}
         for name in given.keys() - wanted.keys():
             raise InputError(f"is not a setting. There are: {', '.join(wanted)}.", path, repr(name))

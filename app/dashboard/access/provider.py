@@ -73,7 +73,8 @@ class _Handler(RequestHandler):
             cookie = self.create_signed_value(name, value).decode()
             if not self.logins.begin(cookie, value):
                 raise HTTPError(403, reason="Not listed")
-            self.set_cookie(name, cookie, **options | {"path": self.home})
+            options["path"] = self.home
+            self.set_cookie(name, cookie, **options)
         elif not name.endswith("_token"):  # We have no use for a provider's tokens, so none is kept.
             super().set_secure_cookie(name, value, **options)
 
