@@ -31,14 +31,18 @@ def foreign_caesium(background, scatter):
     """Not a shape that the test has: peaks a quarter wider, more scattering, and a gain 1% higher."""
     own = background.calibration
     other = msds.Calibration(tuple(c / 1.01 for c in own.coefficients), own.resolution * 1.25)
-    return MeasuredSource("Cs-137", source_shape("Cs-137", other, background.n_channels, scatter=scatter), None)
+    return MeasuredSource(
+        "Cs-137", source_shape("Cs-137", other, background.n_channels, scatter=scatter), None
+    )
 
 
 def false_alarms(folder, method):
     uluru, campus = real(folder, "uluru"), simulate_campus()
     third = np.arange(len(uluru)) // 300 % 3
     splits = {
-        "Uluru": [(msds.fit(uluru[third != k], CELLS["uluru"], method), [uluru[third == k]]) for k in range(3)],
+        "Uluru": [
+            (msds.fit(uluru[third != k], CELLS["uluru"], method), [uluru[third == k]]) for k in range(3)
+        ],
         "campus": [(msds.fit(campus.survey, CELL_SIZE, method), [campus.drive(k, 30) for k in range(20)])],
     }
     for name, pairs in splits.items():
@@ -46,7 +50,9 @@ def false_alarms(folder, method):
         for rate in RATES:
             monitors = [(msds.Monitor(background, rate), logs) for background, logs in pairs]
             count = sum(len(monitor.run(log)) for monitor, logs in monitors for log in logs)
-            print(f"{method:5} {name:7} asked {rate:3} an hour, got {count / hours:5.1f} ({count} in {hours:.1f} h)")
+            print(
+                f"{method:5} {name:7} asked {rate:3} an hour, got {count / hours:5.1f} ({count} in {hours:.1f} h)"
+            )
 
 
 def sensitivity(folder, method):
@@ -76,14 +82,18 @@ def passes(folder, method):
     middles = np.arange(40, len(log) - 20, 60)
     bell = np.exp(-0.5 * ((np.arange(len(log))[:, None] - middles) / 2) ** 2).sum(axis=1) / np.sqrt(8 * np.pi)
     totals = np.r_[0, 400 * 1.5 ** np.arange(13)]
-    logs = [dataclasses.replace(log, counts=log.counts + rng.poisson(np.outer(n * bell, shape))) for n in totals]
+    logs = [
+        dataclasses.replace(log, counts=log.counts + rng.poisson(np.outer(n * bell, shape))) for n in totals
+    ]
     for detectors in (None, "nuclide", "ks", "sequential-ks", "gross"):
         monitor, found = msds.Monitor(background, 1, detectors), []
         for injected in logs:
             monitor.reset()
             level = monitor.feed(injected).level
             found.append(np.mean([level[middle - 4 : middle + 9].max() > 1 for middle in middles]))
-        print(f"{method:5} uluru   {detectors or 'default set':14} {needed_rate(totals, np.array(found)):6.0f} counts")
+        print(
+            f"{method:5} uluru   {detectors or 'default set':14} {needed_rate(totals, np.array(found)):6.0f} counts"
+        )
 
 
 def screening(folder):
@@ -98,10 +108,14 @@ def screening(folder):
 
 if __name__ == "__main__":
     by_method = {"false-alarms": false_alarms, "sensitivity": sensitivity, "passes": passes}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("folder", type=Path)
     parser.add_argument("--methods", nargs="+", default=["auto", "gfl"])
-    parser.add_argument("--only", nargs="+", choices=[*by_method, "screening"], default=[*by_method, "screening"])
+    parser.add_argument(
+        "--only", nargs="+", choices=[*by_method, "screening"], default=[*by_method, "screening"]
+    )
     args = parser.parse_args()
     for part in args.only:
         print(f"\n{part}")

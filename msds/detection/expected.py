@@ -30,7 +30,9 @@ class Atlas:
         self.fits = [background] if fits is None else fits
         self.bands = Bands.of(background.overall, background.calibration)
         self.n_cells = len(background.grid)
-        self.rate = float(background.overall[self.bands.live].sum() / max(background.seconds.sum(), 1e-9))
+        self.rate = float(
+            background.overall[self.bands.live].sum() / max(np.nansum(background.seconds), 1e-9)
+        )
         self._shares: dict[int, np.ndarray] = {}
 
     def spectra(self, places: np.ndarray) -> np.ndarray:
@@ -93,7 +95,7 @@ class Atlas:
         live_share = self.background.overall[self.bands.live].sum() / max(self.background.overall.sum(), 1)
         rates = []
         for fit in self.fits:
-            spread = total = np.column_stack([fit.totals * live_share, fit.seconds])
+            spread = total = np.column_stack([fit.totals * live_share, np.nan_to_num(fit.seconds)])
             for _ in range(6):
                 spread = 0.1 * spread[self._neighbours].sum(axis=1)
                 total = total + spread

@@ -13,6 +13,7 @@ from scipy.optimize import nnls
 
 from ..errors import InputError
 from ..survey.survey import Survey
+from .bands import Bands
 from .expected import Atlas
 from .templates import Templates, line_shapes
 from .variation import natural_bands
@@ -26,7 +27,7 @@ _OTHER_SHAPE, _MOST_LINES = 0.08, 3
 _LEAST_COUNTS, _LEAST_RECORDS, _MOST_RECORDS = 1500, 5, 600
 # After this long a log has proved itself, and stopping the watch would be worse than a warning.
 _TRUSTED_SECONDS = 900.0
-_MANY_CELLS = 12
+_MANY_CELLS, _RAISED = 12, 1.5
 _ADVICE = "Fit a model from logs of this detector, with its present settings."
 
 
@@ -34,7 +35,7 @@ class MismatchCheck:
     """Looks at a log as it comes, at points that do not depend on how it is cut into batches."""
 
     def __init__(self, atlas: Atlas) -> None:
-        self._atlas, self._bands = atlas, atlas.bands
+        self._atlas, self._bands, self._shapes = atlas, atlas.bands, _Shapes(atlas.bands)
         self.warnings: list[str] = []
         self._warned: set[str] = set()
         self._seconds, self._records, self._next_look = 0.0, 0, _LEAST_RECORDS
@@ -54,7 +55,8 @@ class MismatchCheck:
                 self._look(name)
 
     def _start_afresh(self) -> None:
-        self._observed, self._expected = np.zeros((2, len(self._bands)))
+        # Observed and expected counts: of the records at a usual rate, and of those above it.
+        self._usual, self._raised = np.zeros((2, 2, len(self._bands)))
         self._ratios: list[float] = []
         self._squares: set[complex] = set()
 
@@ -63,8 +65,9 @@ class MismatchCheck:
         totals = observed.sum(axis=1)
         seconds = np.where(totals > 0, np.nan_to_num(part.live_time), 0)
         due = self._atlas.rates(places) * seconds
-        self._observed += observed.sum(axis=0)
-        self._expected += due @ self._atlas.shares(places)
+        raised, shares = totals > _RAISED * due + 3 * np.sqrt(due), self._atlas.shares(places)
+        for sums, rows in ((self._usual, ~raised), (self._raised, raised)):
+            sums += [observed[rows].sum(axis=0), due[rows] @ shares[rows]]
         self._ratios = (self._ratios + (totals[due > 0] / due[due > 0]).tolist())[-_MOST_RECORDS:]
         if len(self._squares) <= _MANY_CELLS:
             degrees = max(self._atlas.background.grid.cell_size, 20) / 111_000
@@ -86,20 +89,21 @@ class MismatchCheck:
                 )
 
     def _look(self, name: str | None) -> None:
-        if self._observed.sum() < _LEAST_COUNTS or not self._expected.any() or len(self._bands) < 8:
-            return
-        gain, other_shape = self._diagnose()
-        ratio = self._observed.sum() / self._expected.sum()
-        low, high = np.quantile(self._ratios, [0.05, 0.95])
-        # A source's counts rise and fall as the detector moves.
+        low, high = np.quantile(self._ratios or [1], [0.05, 0.95])
+        # A source's counts rise and fall as the detector moves. Until they have failed to, they prove nothing.
         steady = len(self._squares) > _MANY_CELLS and high < 4 * low
+        observed, expected = self._usual + self._raised * (steady and low > _RAISED)
+        if observed.sum() < _LEAST_COUNTS or not expected.any() or len(self._bands) < 8:
+            return
+        gain, other_shape = _Comparison(self._shapes, observed, expected).diagnose()
+        ratio = observed.sum() / expected.sum()
         if abs(gain - 1) > _WARNED_GAIN:
             cause = f"peaks lie {abs(gain - 1):.0%} {'higher' if gain > 1 else 'lower'} than in the model"
             self._tell("gain", f"the gain differs: {cause}", abs(gain - 1) > _REFUSED_GAIN, name)
         elif other_shape and (ratio < 1.15 or steady):
             cause = "the spectrum has another shape than the model's, in a way that no source explains"
             self._tell("shape", cause, True, name)
-        elif steady and (low > 1.5 or high < 0.6):
+        elif steady and (low > _RAISED or high < 0.6):
             self._tell(
                 "rate", f"the count rate is {ratio:.2g} times the model's, wherever it goes", False, name
             )
@@ -114,49 +118,60 @@ class MismatchCheck:
             self._warned.add(kind)
             self.warnings.append(f"By record {self._records:,}, {cause}. Alarms may be false, or missed.")
 
-    def _diagnose(self) -> tuple[float, bool]:
+
+class _Shapes:
+    def __init__(self, bands: Bands) -> None:
+        self.bands = bands
+
+    @cached_property
+    def natural(self) -> list[np.ndarray]:
+        return natural_bands(self.bands)
+
+    @cached_property
+    def sources(self) -> np.ndarray:
+        templates = Templates.of(self.bands)
+        return templates.shapes[[name is not None for name in templates.names]]
+
+
+class _Comparison:
+    """A summed spectrum against the expected one, both in bands."""
+
+    def __init__(self, shapes: _Shapes, observed: np.ndarray, expected: np.ndarray) -> None:
+        self._shapes, self._bands, self._observed, self._expected = shapes, shapes.bands, observed, expected
+        self._errors = np.sqrt(observed + 1 + (_ROUGHNESS * observed) ** 2)
+
+    def diagnose(self) -> tuple[float, bool]:
         """The gain that the spectrum surely shows, or 1; and whether it is unlike the model's at any gain."""
         n = len(self._bands)
-        misfit = self._misfit(1.0)
-        if misfit < n + _EVIDENCE:
+        if self._misfit(1.0, self._known(1.0)) < n + _EVIDENCE:
             return 1.0, False
-        misfits = [self._misfit(gain) for gain in _GAINS]
-        best = int(np.argmin(misfits))
-        if misfit - misfits[best] > max(_EVIDENCE, misfits[best] - n) and misfits[best] < 3 * n:
-            return float(_GAINS[best]), False
+        misfits = [self._misfit(gain, self._known(gain)) for gain in _GAINS]
+        least, gain = min(misfits), float(_GAINS[np.argmin(misfits)])
+        # On the same bands, or a gain could win by leaving out those that fit worst.
+        if self._misfit(1.0, self._known(gain)) - least > max(_EVIDENCE, least - n) and least < 3 * n:
+            return gain, False
         # A source that msds does not know has lines of its own.
-        lines = line_shapes(self._bands)
+        lines, known, total = line_shapes(self._bands), self._known(1.0), self._observed.sum()
         tried: list[np.ndarray] = []
         for _ in range(_MOST_LINES if len(lines) else 0):
-            tried.append(lines[np.argmax(lines @ (self._residuals(1.0, tried) / self._errors))])
-        distance = np.abs(np.cumsum(self._residuals(1.0, tried))).max() / self._observed.sum()
-        return 1.0, distance > _OTHER_SHAPE + 2 / np.sqrt(self._observed.sum())
+            tried.append(lines[np.argmax(lines @ self._residuals(1.0, known, tried))])
+        distance = np.abs(np.cumsum(self._residuals(1.0, known, tried) * self._errors)).max() / total
+        return 1.0, distance > _OTHER_SHAPE + 2 / np.sqrt(total)
 
-    def _misfit(self, gain: float) -> float:
-        residuals = self._residuals(gain, [])
-        return float(((residuals / self._errors) ** 2).sum() + (residuals == 0).sum())
+    def _known(self, gain: float) -> np.ndarray:
+        """The model knows nothing of what lay beyond the ends of its range."""
+        edges = self._bands.kev_edges
+        return (edges[:-1] >= edges[1] * max(gain, 1)) & (edges[1:] <= edges[-2] * min(gain, 1))
 
-    def _residuals(self, gain: float, lines: list[np.ndarray]) -> np.ndarray:
-        """What the best mix of the background, at some gain, and of any sources leaves unexplained."""
-        bands, edges = self._bands, self._bands.kev_edges
-        ground = [bands.stretched(shape, gain) for shape in (self._expected, *self._natural)]
-        tilts = [ground[0] * (bands.kev / 200) ** power for power in (-0.15, 0.15)]
-        # The model knows nothing of what lay beyond the ends of its range.
-        known = (edges[:-1] >= edges[1] * max(gain, 1)) & (edges[1:] <= edges[-2] * min(gain, 1))
-        design = np.vstack([*ground, *tilts, self._sources, *lines]).T * (known / self._errors)[:, None]
+    def _misfit(self, gain: float, known: np.ndarray) -> float:
+        return float((self._residuals(gain, known, []) ** 2).sum() + (~known).sum())
+
+    def _residuals(self, gain: float, known: np.ndarray, lines: list[np.ndarray]) -> np.ndarray:
+        """In standard errors: what the best mix of the background, at some gain, and of any sources leaves."""
+        ground = [self._bands.stretched(shape, gain) for shape in (self._expected, *self._shapes.natural)]
+        tilts = [ground[0] * (self._bands.kev / 200) ** power for power in (-0.15, 0.15)]
+        weights = known / self._errors
+        design = np.vstack([*ground, *tilts, self._shapes.sources, *lines]).T * weights[:, None]
         design /= np.maximum(np.linalg.norm(design, axis=0), 1e-100)
-        target = self._observed * known / self._errors
-        return (target - design @ nnls(design, target, maxiter=100 * design.shape[1])[0]) * self._errors
-
-    @property
-    def _errors(self) -> np.ndarray:
-        return np.sqrt(self._observed + 1 + (_ROUGHNESS * self._observed) ** 2)
-
-    @cached_property
-    def _natural(self) -> list[np.ndarray]:
-        return natural_bands(self._bands)
-
-    @cached_property
-    def _sources(self) -> np.ndarray:
-        templates = Templates.of(self._bands)
-        return templates.shapes[[name is not None for name in templates.names]]
+        target = self._observed * weights
+        return target - design @ nnls(design, target, maxiter=100 * design.shape[1])[0]

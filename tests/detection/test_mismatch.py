@@ -18,7 +18,9 @@ def test_another_calibration_is_refused(site, monitor):
         monitor.check(dataclasses.replace(site.drive(10), calibration=site.scale(1.1)))
 
 
-@pytest.mark.parametrize(("gain", "words"), [(1.08, "[789]% higher"), (0.8, "(19|2.)% lower"), (1.5, "higher")])
+@pytest.mark.parametrize(
+    ("gain", "words"), [(1.08, "[789]% higher"), (0.8, "(19|2.)% lower"), (1.5, "higher")]
+)
 def test_another_gain_is_refused_and_measured(site, monitor, gain, words):
     with pytest.raises(msds.InputError, match=f"gain differs.*{words}"):
         monitor.feed(site.drive(300, gain=gain))
@@ -60,4 +62,6 @@ def test_real_logs_match_their_own_model_and_not_a_stretched_one(surveys):
         monitor.check(survey[:half])
         edges = np.arange(survey.n_channels + 1.0)
         with pytest.raises(msds.InputError, match="does not match"):
-            monitor.check(dataclasses.replace(survey, counts=rebin_counts(survey.counts, edges * 0.88, edges)))
+            monitor.check(
+                dataclasses.replace(survey, counts=rebin_counts(survey.counts, edges * 0.88, edges))
+            )

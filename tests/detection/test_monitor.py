@@ -46,7 +46,9 @@ def test_every_trouble_is_shown_and_none_as_clear(eventful, monitor):
     update = monitor.feed(edited(eventful, slice(250, 260), lat=46.0))
     wanted = {20: "clear", 51: "alarm", 105: "no counts", 150: "gap", 255: "off the map", 292: "no fix"}
     assert {record: update.status[record] for record in wanted} == wanted
-    assert np.isnan(update.level[100:110]).all() and np.isfinite(np.delete(update.level, range(100, 110))).all()
+    assert (
+        np.isnan(update.level[100:110]).all() and np.isfinite(np.delete(update.level, range(100, 110))).all()
+    )
 
 
 def test_each_pass_is_one_alarm_at_its_peak(eventful, monitor):
@@ -71,7 +73,11 @@ def test_alarms_do_not_depend_on_how_the_log_is_cut(eventful, shared_monitor, cu
     shared_monitor.reset()
     bounds = [0, *sorted(cuts), len(eventful)]
     updates = [shared_monitor.feed(eventful[a:b]) for a, b in zip(bounds, bounds[1:], strict=False)]
-    latest = {alarm.id: alarm for batch in [*(u.alarms for u in updates), shared_monitor.finish()] for alarm in batch}
+    latest = {
+        alarm.id: alarm
+        for batch in [*(u.alarms for u in updates), shared_monitor.finish()]
+        for alarm in batch
+    }
     assert [alarm.as_json(spectra=True) for alarm in latest.values()] == whole
     np.testing.assert_allclose(np.concatenate([update.level for update in updates]), level, atol=1e-8)
 
@@ -104,16 +110,22 @@ def test_what_fits_no_nuclide_alarms_with_no_name(site, monitor):
 def test_a_users_own_source_is_named(site, background):
     own = MeasuredSource("Mn-54", line(site, 835), None)
     monitor = msds.Monitor(background, 0.05, sources=[own])
-    assert [a.nuclide for a in monitor.run(site.with_pass(site.drive(200), own.net_counts, 100, 500))] == ["Mn-54"]
+    assert [a.nuclide for a in monitor.run(site.with_pass(site.drive(200), own.net_counts, 100, 500))] == [
+        "Mn-54"
+    ]
 
 
-@pytest.mark.parametrize("change", [{"radon": 0.3}, {"gain": 1.015}, {"gain": 0.985}, {"contrast": 4}, {"rate": 1500}])
+@pytest.mark.parametrize(
+    "change", [{"radon": 0.3}, {"gain": 1.015}, {"gain": 0.985}, {"contrast": 4}, {"rate": 1500}]
+)
 def test_the_nuclide_test_is_blind_to_natural_change(site, monitor, change):
     assert monitor.feed(site.drive(400, seed=6, **change)).levels["nuclide"].max() < 1
 
 
 def test_a_slow_pass_and_one_with_a_dropout_are_one_alarm_each(site, monitor):
-    drive = site.with_pass(site.with_pass(site.drive(900), "Cs-137", 250, 30_000, width=25), "Co-60", 700, 1e5)
+    drive = site.with_pass(
+        site.with_pass(site.drive(900), "Cs-137", 250, 30_000, width=25), "Co-60", 700, 1e5
+    )
     assert [a.nuclide for a in monitor.run(edited(drive, slice(698, 703), counts=0))] == ["Cs-137", "Co-60"]
 
 
@@ -137,12 +149,16 @@ def test_with_no_calibration_the_ks_detectors_still_work(site, background):
     uncalibrated = background.with_calibration(None)
     monitor = msds.Monitor(uncalibrated, 0.05)
     assert "nuclide" not in monitor.detectors and "no energy calibration" in monitor.notes[0]
-    assert [alarm.nuclide for alarm in monitor.run(site.with_pass(site.drive(200), "Am-241", 100, 1500))] == [None]
+    assert [alarm.nuclide for alarm in monitor.run(site.with_pass(site.drive(200), "Am-241", 100, 1500))] == [
+        None
+    ]
     with pytest.raises(msds.InputError, match="needs an energy calibration"):
         msds.Monitor(uncalibrated, detectors=["nuclide"])
 
 
-@pytest.mark.parametrize("wrong", [{"detectors": ["sonar"]}, {"detectors": []}, {"false_alarms_per_hour": np.nan}])
+@pytest.mark.parametrize(
+    "wrong", [{"detectors": ["sonar"]}, {"detectors": []}, {"false_alarms_per_hour": np.nan}]
+)
 def test_bad_settings_are_refused(background, wrong):
     with pytest.raises(msds.InputError):
         msds.Monitor(background, **wrong)
@@ -152,7 +168,9 @@ def test_bad_settings_are_refused(background, wrong):
 def test_a_tiny_survey_gives_cautious_thresholds_and_says_so(site, records):
     monitor = msds.Monitor(site.fit(site.drive(records, 5000)))
     assert "too few" in monitor.notes[-1]
-    assert "Cs-137" in [a.nuclide for a in monitor.run(site.with_pass(site.drive(60, 5000), "Cs-137", 30, 5e4))]
+    assert "Cs-137" in [
+        a.nuclide for a in monitor.run(site.with_pass(site.drive(60, 5000), "Cs-137", 30, 5e4))
+    ]
 
 
 def test_memory_is_flat(site, monitor):

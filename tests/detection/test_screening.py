@@ -13,7 +13,9 @@ def test_italy_has_four_sources(surveys):
     findings = msds.screen(surveys["italy"]).findings
     wanted = [("Cs-137", 738), ("Cs-137", 608), ("Co-60", 24), ("Cs-137", 839)]
     assert [finding.nuclide for finding in findings] == [name for name, _ in wanted]
-    assert all(abs(f.record - record) <= 1 and not f.fixed for f, (_, record) in zip(findings, wanted, strict=True))
+    assert all(
+        abs(f.record - record) <= 1 and not f.fixed for f, (_, record) in zip(findings, wanted, strict=True)
+    )
     assert (findings[0].lat, findings[0].lon) == pytest.approx((38.38530, 14.95361), abs=5e-4)
 
 
@@ -27,7 +29,9 @@ def test_sources_are_named_and_leaving_their_records_out_removes_them(site):
     for middle, (name, counts) in sources.items():
         survey = site.with_pass(survey, name, middle, counts)
     screening = msds.screen(survey)
-    assert {round(f.record, -1): f.nuclide for f in screening.findings} == {m: n for m, (n, _) in sources.items()}
+    assert {round(f.record, -1): f.nuclide for f in screening.findings} == {
+        m: n for m, (n, _) in sources.items()
+    }
     assert screening.mask()[list(sources)].all() and screening.mask().sum() < 150
     assert not msds.screen(survey[~screening.mask()]).findings
 

@@ -1,0 +1,39 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+from msds.detection.bands import Bands
+from msds.detection.naming import Namer
+from msds.detection.variation import physical_variation
+from msds.energy.measured import measured_source
+from msds.logs.spectrum import read_spectrum
+
+FILES = {
+    "Cs-137": "Cs137_b.xml",
+    "Co-60": "Co60_a.xml",
+    "Ba-133": "Ba133_a.xml",
+    "Eu-152": "Eu152_b.xml",
+    "Am-241": "data_am241.n42",
+}
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_measured_sources_are_named_from_hundreds_of_counts_to_a_million(real_data, name):
+    ground, _, calibration = read_spectrum(real_data / "spectra" / "bg.xml")
+    bands = Bands.of(ground, dataclasses.replace(calibration, resolution=0.09))
+    source = measured_source(name, *read_spectrum(real_data / "spectra" / FILES[name]))
+    usual, shape = bands.shares(np.array([ground, source.shape(bands.calibration, len(ground))]))
+    namer, rng = Namer(bands), np.random.default_rng(0)
+    for counts in (500, 1e4, 1e6):
+        observed = rng.poisson(300 * usual + counts * shape).astype(float)
+        assert namer.name(observed, 300 * usual, physical_variation(bands, usual))[0] == (name,)
+
+
+def test_background_and_a_hump_with_no_peak_get_no_name(site):
+    ground = site.drive(600).counts.sum(axis=0)
+    bands = Bands.of(ground, site.calibration)
+    usual, hump = bands.shares(np.array([ground, np.exp(-np.arange(256) / 20)]))
+    for counts in (0, 3000, 1e6):
+        observed = np.random.default_rng(0).poisson(2000 * usual + counts * hump).astype(float)
+        assert Namer(bands).name(observed, 2000 * usual, physical_variation(bands, usual))[0] == ()
