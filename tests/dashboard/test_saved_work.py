@@ -1,14 +1,18 @@
 """Saving a workspace, and opening it in another."""
 
 import dataclasses
+import json
 from pathlib import Path
 
 import numpy as np
 import pytest
 from msds_app.dashboard.state.colouring import Layers
+from msds_app.dashboard.state.experiment import Bench
 from msds_app.dashboard.state.fits import Fits
 from msds_app.dashboard.state.intake import Intake
+from msds_app.dashboard.state.report import Report
 from msds_app.dashboard.state.saved_work import SavedWork
+from msds_app.dashboard.state.screening import Screen
 from msds_app.dashboard.state.watch.alarms import Alarms
 from msds_app.dashboard.state.workspace import Workspace
 
@@ -73,6 +77,29 @@ def test_the_work_comes_back_and_can_go_on(loop, fitted, other, tmp_path):
     again.tune(method="global")
     loop.settle(other)
     assert [entry.number for entry in again.history] == [1, 2, 3]
+
+
+def test_findings_choices_tests_and_notes_come_back(loop, fitted, other, tmp_path):
+    screen, bench, alarms = (fitted.feature(kind) for kind in (Screen, Bench, Alarms))
+    screen.run()
+    loop.settle(fitted)
+    (finding,) = screen.findings
+    screen.choose(finding.id, leave_out=True)
+    loop.settle(fitted)
+    bench.detectors = ["gross"]
+    bench.run()
+    loop.settle(fitted)
+    fitted.feature(Report).title = "North field"
+    alarms.take([finding.acknowledge("A check source")])
+    write_work(tmp_path / "site.msdswork", fitted.feature(SavedWork).gather())
+
+    reopen(loop, other, tmp_path / "site.msdswork")
+    assert fitted.notices == other.notices == ()
+    assert other.feature(Screen).left_out == {finding.id}
+    assert other.feature(Fits).current.left_out == tuple(finding.records)
+    assert other.feature(Bench).outcome.roc == json.loads(json.dumps(bench.outcome.roc))
+    assert other.feature(Alarms).alarms[finding.id].note == "A check source"
+    assert other.feature(Report).title == "North field"
 
 
 def test_open_work_is_replaced_only_if_the_user_agrees(loop, fitted):

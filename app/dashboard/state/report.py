@@ -39,6 +39,12 @@ class Report(Feature):
     def alarms(self) -> list[Alarm]:
         return [alarm for alarm in self._alarms.alarms.values() if self.with_simulated or not alarm.simulated]
 
+    def saved(self) -> dict[str, object]:
+        return {"title": self.title, "with_simulated": self.with_simulated}
+
+    def restore(self, saved: dict[str, object]) -> None:
+        self.param.update(title=saved["title"], with_simulated=saved["with_simulated"])
+
     def contents(self) -> Contents:
         workspace, screening, outcome = self.workspace, self._screen.screening, self._bench.outcome
         if workspace.background is None:

@@ -25,6 +25,7 @@ from .colouring import Layers
 from .experiment import Bench
 from .fits import Entry, Fits
 from .intake import Batch, Intake
+from .report import Report
 from .screening import Screen
 from .site_plan import shapes
 from .sources import Sources
@@ -32,7 +33,13 @@ from .watch.alarms import Alarms
 from .workspace import Feature
 
 # The features that have `saved` and `restore`, by their key in the file, in the order in which they are restored.
-_FEATURES: dict[str, Any] = {"sources": Sources, "screening": Screen, "experiment": Bench, "alarms": Alarms}
+_FEATURES: dict[str, Any] = {
+    "sources": Sources,
+    "screening": Screen,
+    "experiment": Bench,
+    "alarms": Alarms,
+    "report": Report,
+}
 # Not the base map: a file must not make the browser call another site.
 _LAYER_CHOICES = ("tracks", "site_plan", "opacity")
 
