@@ -1,6 +1,6 @@
 """Many tabs on one dashboard, and hours of replayed driving, in Chromium against a server on the loopback.
 
-    python benchmarks/load.py [--tabs 10] [--drives 41] [--hours 3] [--only tabs|replay]
+    python benchmarks/load.py [--tabs 10] [--drives 41] [--hours 2] [--speed 50] [--only tabs|replay]
 
 The survey is the simulated campus. The server runs in this process, and the memory is this process's: the browser's
 is not in it. Every wait has a limit, and the script exits 1 if a check fails.
@@ -33,7 +33,6 @@ from tests.dashboard import driver
 
 LAYERS = ("distance", "rate", "dwell")
 GREEDY_FITS = 3
-REPLAY_SPEED = 200.0
 FLAT_MEGABYTES = 20
 failures = []
 
@@ -181,7 +180,7 @@ def close_tabs(tabs, dashboard):
     report("Memory then", f"{megabytes():.0f} MB")
 
 
-def replay(browser, dashboard, hours):
+def replay(browser, dashboard, hours, speed):
     """One unbroken drive, with the Watch step on screen. The drive itself is in memory before it starts."""
     tab = driver.Tab(browser, dashboard).open()
     tab.step("watch")
@@ -191,13 +190,13 @@ def replay(browser, dashboard, hours):
 
     def start():
         workspace.feature(Drives).param.update(added={"long": drive}, drive="added long")
-        live.speed = REPLAY_SPEED
+        live.speed = speed
         live.start(dashboard.demo)
 
     tab.on_server(start)
     server, page = [], []
-    for half_hour in range(1, 2 * hours + 1):
-        tab.until(lambda due=half_hour / (2 * hours): live.phase == "failed" or (live.fraction or 0) >= due)
+    for quarter in range(1, 4 * hours + 1):
+        tab.until(lambda due=quarter / (4 * hours): live.phase == "failed" or (live.fraction or 0) >= due)
         tools.send("HeapProfiler.collectGarbage")
         server.append(megabytes())
         page.append(tools.send("Runtime.getHeapUsage")["usedSize"] / 2**20)
@@ -207,7 +206,9 @@ def replay(browser, dashboard, hours):
     for where, sizes in (("server", server), ("page", page)):
         figures = " ".join(f"{size:.0f}" for size in sizes)
         report(
-            f"Memory of the {where} at each half hour (MB)", figures, max(sizes) - sizes[0] < FLAT_MEGABYTES
+            f"Memory of the {where} at each quarter of an hour (MB)",
+            figures,
+            max(sizes) - sizes[0] < FLAT_MEGABYTES,
         )
     report("Errors in the page", tab.errors or 0, not tab.errors)
     tab.close()
@@ -217,7 +218,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--tabs", type=int, default=10, choices=range(2, 31), metavar="N")
     parser.add_argument("--drives", type=int, default=41, help="the size of the campus's survey")
-    parser.add_argument("--hours", type=int, default=3, choices=range(1, 13), metavar="N")
+    parser.add_argument("--hours", type=int, default=2, choices=range(1, 13), metavar="N")
+    parser.add_argument("--speed", type=float, default=50.0, help="of the replay; 15 or more")
     parser.add_argument("--only", choices=("tabs", "replay"))
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
@@ -228,7 +230,7 @@ def main():
             if args.only != "replay":
                 close_tabs(many_tabs(browser, dashboard, args.tabs), dashboard)
             if args.only != "tabs":
-                replay(browser, dashboard, args.hours)
+                replay(browser, dashboard, args.hours, max(args.speed, 15.0))
     report("Load average of the machine", f"{psutil.getloadavg()[1]:.1f}")
     sys.exit(bool(failures))
 
