@@ -109,7 +109,7 @@ class SpectrumView(pn.viewable.Viewer):
         return plot
 
     def _difference(self) -> Any:
-        plot = self._base("Minus global", 130, "gap_", name="difference")
+        plot = self._base("Minus global", 130, "gap_", min_border_top=12, name="difference")
         plot.yaxis.ticker.desired_num_ticks = 3
         plot.line("x", "gap", source=self.lines["global"], color=plots.GREY, width=2)
         for name, colour in (("second", plots.ORANGE), ("first", plots.BLUE)):
@@ -168,6 +168,7 @@ class SpectrumView(pn.viewable.Viewer):
                 source.data = {"x": middles, "y": y, "log": np.maximum(y, floor), "gap": y - overall}
             else:
                 plots.empty(source)
+        self._gap.yaxis.major_label_text_alpha = float(cell is not None)
         self._plot_band(background, cell, edges, shown, floor)
         if counts is None:
             plots.empty(self.raw)

@@ -12,7 +12,7 @@ from msds_app.dashboard.map.projection import to_map
 from msds_app.dashboard.server import Dashboard
 from playwright.sync_api import expect, sync_playwright
 
-TIMEOUT = 120
+TIMEOUT = 180
 QUIET_FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",

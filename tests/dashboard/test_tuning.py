@@ -151,7 +151,10 @@ def test_every_layer_reaches_the_map(loop, shell, fitted, fits):
         np.testing.assert_allclose(
             shell.map.cells.sources["shapes"].data["value"], expected[key](), rtol=1e-5
         )
-    assert len(shell.map.cells.sources["hatching"].data["x"]) == (background.records == 0).sum() > 0
+    hatched = sum(
+        len(source.data["x"]) for name, source in shell.map.cells.sources.items() if "hatching" in name
+    )
+    assert hatched == (background.records == 0).sum() > 0
 
     fits.tune(depth=1)
     loop.until(lambda: fitted.background is not background)

@@ -16,7 +16,11 @@ from .projection import Viewport, footprint
 from .scale import Scale
 
 MAX_SHAPES = 12_000
-NO_VALUE = "rgba(138, 148, 163, 0.38)"
+NO_VALUE = "rgba(138, 148, 163, 0.3)"
+_HATCHING = {
+    "light hatching": {"hatch_color": "white", "hatch_alpha": 0.26},
+    "dark hatching": {"hatch_color": "#4d5866", "hatch_alpha": 0.4},
+}
 _IMAGE = ("x", "y", "dw", "dh", "image")
 
 
@@ -50,8 +54,13 @@ def draw_cells(colouring: Colouring, scale: Scale, view: Viewport | None) -> Dra
                 "shade": shades[seen],
                 "value": colouring.values[seen].astype(np.float32),
             },
-            "hatching": {"x": x[unvisited[seen]], "y": y[unvisited[seen]]},
         }
+        pale = scale.is_pale(shades[seen])
+        for name, hatched in (
+            ("light hatching", unvisited[seen] & ~pale),
+            ("dark hatching", unvisited[seen] & pale),
+        ):
+            columns[name] = {"x": x[hatched], "y": y[hatched]}
     else:
         pixel = 1.02 * max(cells.width, cells.height)
         veil = raster.mean_image(x, y, unvisited[seen].astype(np.float32), view, pixel)
@@ -67,7 +76,7 @@ class CellLayer:
     def __init__(self, plot: figure, name: str = "cells") -> None:
         self.sources = {
             "shapes": plots.source("x", "y", "shade", "value"),
-            "hatching": plots.source("x", "y"),
+            **{name: plots.source("x", "y") for name in _HATCHING},
             "image": plots.source(*_IMAGE),
             "veil": plots.source(*_IMAGE),
         }
@@ -94,17 +103,12 @@ class CellLayer:
             dilate=True,
             name=name,
         )
-        self._hatching = plot.rect(
-            "x",
-            "y",
-            1,
-            1,
-            source=self.sources["hatching"],
-            fill_color=None,
-            line_color=None,
-            hatch_pattern="right_diagonal_line",
-        )
-        self._hatching.glyph.update(hatch_color="white", hatch_alpha=0.26, hatch_scale=8, hatch_weight=1)
+        self._hatching = [
+            plot.rect("x", "y", 1, 1, source=self.sources[name], color=None, hatch_pattern="/", **ink)
+            for name, ink in _HATCHING.items()
+        ]
+        for renderer in self._hatching:
+            renderer.glyph.update(hatch_scale=8, hatch_weight=1)
         self._hover = HoverTool(renderers=[self._shapes], tooltips=None, point_policy="follow_mouse")
         plot.add_tools(self._hover)
 
@@ -118,7 +122,7 @@ class CellLayer:
             for mapper in (self._colours, self._image_colours):
                 if tuple(mapper.palette) != drawing.scale.palette:
                     mapper.palette = list(drawing.scale.palette)
-            for renderer in (self._shapes, self._hatching):
+            for renderer in (self._shapes, *self._hatching):
                 renderer.glyph.update(width=drawing.size[0], height=drawing.size[1])
             self._hover.tooltips = drawing.tooltip
 

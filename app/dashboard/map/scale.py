@@ -53,6 +53,12 @@ class Scale:
             at, low, high = (np.log(v) if self.log else v for v in (values, self.low, self.high))
             return np.clip((at - low) / (high - low), 0, 1).astype(np.float32)
 
+    def is_pale(self, shades: np.ndarray) -> np.ndarray:
+        """Where white would not show on the colour. Cells with no value count as pale."""
+        channels = np.array([list(bytes.fromhex(colour[1:7])) for colour in self.palette])
+        pale = channels @ (0.3, 0.59, 0.11) > 165
+        return pale[(np.nan_to_num(shades) * (len(pale) - 1e-3)).astype(int)] | np.isnan(shades)
+
     def ticks(self) -> np.ndarray:
         if self.log and self.high > 5 * self.low:
             steps = (

@@ -18,7 +18,7 @@ from .projection import Viewport, to_map
 MAX_POINTS = 50_000
 # A step this many times the usual one is a gap in the fixes, and no road.
 JUMP = 15
-COLOUR = "#ff7a59"
+COLOUR = "#ff5f3c"
 
 
 class Tracks:
@@ -67,7 +67,7 @@ class TrackLayer:
             global_alpha=0.35,
             name="tracks-image",
         )
-        plot.line("x", "y", source=self.sources["line"], color=COLOUR, alpha=0.8, width=1, name="tracks")
+        plot.line("x", "y", source=self.sources["line"], color=COLOUR, alpha=0.85, width=1.3, name="tracks")
 
     def show(self, columns: dict[str, dict[str, Any]]) -> None:
         for name, source in self.sources.items():

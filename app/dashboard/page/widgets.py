@@ -20,7 +20,9 @@ class Text:
         self.show(content)
 
     def show(self, content: str) -> None:
-        self.pane.param.update(object=str(escape(content)), visible=bool(content))
+        markup = str(escape(content))
+        if markup != self.pane.object or self.pane.visible != bool(content):
+            self.pane.param.update(object=markup, visible=bool(content))
 
     def __panel__(self) -> pn.pane.HTML:
         return self.pane

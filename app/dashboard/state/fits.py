@@ -138,6 +138,8 @@ class Fits(Feature):
         if shared is not None and not self.left_out and _differ_in_tuning(wanted, shared[0]):
             self._submit(shared[1], borrowed, "slow")
         elif survey is not None:
+            # The default method names the sources that it sets aside, by their energies.
+            survey = dataclasses.replace(survey, calibration=self.calibration) if self.calibration else survey
             work = partial(_fit_without, survey, self.left_out, wanted.replace(tunable=True))
             self._submit(work, solved, "slow")
 

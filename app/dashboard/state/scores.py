@@ -1,4 +1,4 @@
-"""The held-out score of each fit in the history, worked out while nothing else is being fitted."""
+"""The held-out score of each fit in the history, worked out under Tune while nothing else is being fitted."""
 
 from __future__ import annotations
 
@@ -8,11 +8,12 @@ import param
 
 from msds.fitting.score import held_out_score
 from msds.progress import Progress
+from msds.smoothing.methods import get_method
 
 from .fits import Entry, Fits
 from .workspace import Feature, Workspace
 
-# A score takes several refits. For a fit slower than this it waits to be asked for.
+# A score takes a whole new fit. For a fit slower than this it waits to be asked for.
 UNASKED_SECONDS = 45
 UNASKED_CELLS = 50_000
 # Someone who is trying one setting after another needs the cores more than the scores.
@@ -26,12 +27,13 @@ class Scores(Feature):
         super().__init__(workspace)
         self._fits = workspace.feature(Fits)
         self._fits.param.watch(lambda *_: self._next(), "current")
+        workspace.param.watch(lambda *_: self._next(), "step")
         workspace.jobs.param.watch(self._after_fit, "active")
         self._next()
 
     def is_coming(self, entry: Entry) -> bool:
         quick = (entry.seconds or 0) < UNASKED_SECONDS and len(entry.background.grid) < UNASKED_CELLS
-        return entry.score is None and quick
+        return entry.score is None and quick and get_method(entry.background.settings.method).seconds is None
 
     def ask(self, entry: Entry) -> None:
         self.workspace.jobs.submit(
@@ -49,7 +51,7 @@ class Scores(Feature):
     def _next(self) -> None:
         fits, jobs = self._fits, self.workspace.jobs
         waiting = [entry for entry in (fits.current, *fits.history[::-1]) if entry and self.is_coming(entry)]
-        if not waiting or "score" in jobs.active or "fit" in jobs.active:
+        if not waiting or self.workspace.step != "tune" or "score" in jobs.active or "fit" in jobs.active:
             return
         entry, background = waiting[0], waiting[0].background
 

@@ -3,19 +3,30 @@
 from __future__ import annotations
 
 import dataclasses
+import re
 from pathlib import PurePath
 
 import panel as pn
 
 from msds.errors import InputError
-from msds.logs.options import AmbiguityError, ReadOptions
+from msds.logs.options import AmbiguityError, ReadOptions, flag
 
 from ...page.html import action, callout, html, join, sentence
 from ...page.page import Page
 from ...page.widgets import Text, stack
 from ...state.intake import Intake
+from ...state.workspace import Workspace
 
 _OPTIONS = {option.name: option.metadata for option in dataclasses.fields(ReadOptions)}
+
+
+def page_words(workspace: Workspace, message: str) -> str:
+    """A reader's message, with each flag of the command line replaced by its control on this page."""
+    labels = {flag(name): f"“{about['label']}” under Reading options" for name, about in _OPTIONS.items()}
+    labels["--track"] = "a track file"
+    return re.sub(
+        r"--[a-z-]+", lambda found: labels.get(found[0], found[0]), workspace.without_folder(message)
+    )
 
 
 class ProblemsView(pn.viewable.Viewer):
@@ -56,9 +67,8 @@ class ProblemsView(pn.viewable.Viewer):
                     "These spectra have no positions. Add their GPS track, and they will be joined by time."
                 )
                 notes += [_about(names, text, "warning")]
-                notes += [
-                    callout(self._workspace.without_folder(w), "warning") for w in batch.survey.warnings
-                ]
+                others = [warning for warning in batch.survey.warnings if "has no positions" not in warning]
+                notes += [callout(page_words(self._workspace, warning), "warning") for warning in others]
         if self._intake.apart is not None:
             notes.insert(0, _apart(self._intake.apart[1]))
         self._others.show(join(*notes))
@@ -78,7 +88,7 @@ class ProblemsView(pn.viewable.Viewer):
         if getattr(problem, "is_track", False):
             return _about(_where(problem), "This is a track. Add the spectra that belong to it.", "info")
         cause = problem.question if isinstance(problem, AmbiguityError) else problem.cause
-        return _about(_where(problem), sentence(self._workspace.without_folder(cause)), "error")
+        return _about(_where(problem), sentence(page_words(self._workspace, cause)), "error")
 
 
 def _where(problem: InputError) -> str:

@@ -33,7 +33,7 @@ from ...page.widgets import Text, field, fold, stack
 from ...state.intake import Intake
 from ..step import Step
 from .calibration import CalibrationView
-from .problems import ProblemsView
+from .problems import ProblemsView, page_words
 from .saving import replacement_question
 from .server_files import ServerFilesView
 
@@ -154,7 +154,7 @@ class LoadStep(Step):
                     (duration(sizes[2]), "live time"),
                 ),
                 facts(rest),
-                *(callout(self.workspace.without_folder(warning), "warning") for warning in warnings),
+                *(callout(page_words(self.workspace, warning), "warning") for warning in warnings),
             )
         )
         entries = join(*map(_log_entry, logs[:MAX_LISTED]))

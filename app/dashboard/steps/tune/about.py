@@ -21,7 +21,6 @@ SCORE_HELP = (
     "0 is no better than one spectrum for the whole site, and higher is better. The unit is a thousandth of a nat "
     "of log likelihood for each count, and ± is one standard error."
 )
-_LENIENT = "The fit chose its smoothing with those records in view, so the Methods tab is the stricter test."
 
 
 def score_words(entry: Entry, scores: Scores) -> str:
@@ -78,7 +77,7 @@ class AboutFit(pn.viewable.Viewer):
             join(
                 *(html('<p class="note">{}</p>', note) for note in background.notes),
                 *(callout(warning, "warning") for warning in of_the_fit),
-                deeper("What the score means", hint(f"{SCORE_HELP} {_LENIENT}")),
+                deeper("What the score means", hint(SCORE_HELP)),
                 deeper("Repeat this fit on the command line", join(self._caveat(), command(self.command()))),
             )
         )

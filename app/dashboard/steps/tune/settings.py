@@ -200,9 +200,7 @@ def _widgets(methods: dict[str, Method]) -> dict[str, Any]:
         "method": pn.widgets.Select(label="Method", options={m.title: name for name, m in methods.items()}),
         "depth": pn.widgets.IntSlider(label="Tree depth", start=0, end=1, css_classes=["depth"]),
         "criterion": segments({title: name for name, title in CRITERIA.items()}),
-        "lam": pn.widgets.FloatInput(
-            label="Fixed λ", step=1, placeholder="Chosen by the criterion", value=None
-        ),
+        "lam": pn.widgets.FloatInput(label="Fixed λ", step=1, **automatic),
         "cell_size": pn.widgets.FloatInput(label="Cell size (m)", step=5, **automatic),
         "fold_top": pn.widgets.Checkbox(label="Fold the top channels into the last"),
         "keep_sources": pn.widgets.Checkbox(label="Keep sources in the background"),
