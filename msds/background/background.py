@@ -147,4 +147,4 @@ def load(path: StrPath) -> Background:
     """Open a model file."""
     parts = read_model(path)
     fields = parts["fold_fields"]
-    return Background(**parts | {"fold_fields": FoldFields(lambda _: fields)})
+    return Background(**parts | {"fold_fields": FoldFields.of(fields)})

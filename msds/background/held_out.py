@@ -102,3 +102,13 @@ class FoldFields:
             if self._fields is None:
                 self._fields = self._compute(progress or Progress())
             return self._fields
+
+    def __reduce__(self) -> tuple[Callable[..., FoldFields], tuple[tuple[Field, ...]]]:
+        """So that a background can be copied, or sent to another process."""
+        return FoldFields.of, (self.get(),)
+
+    @classmethod
+    def of(cls, fields: tuple[Field, ...]) -> FoldFields:
+        known = cls(lambda _: fields)
+        known.get()
+        return known

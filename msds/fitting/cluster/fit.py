@@ -71,7 +71,7 @@ def fit_logs(
         fit = fit_survey(survey, settings, progress.part(0.2, 0.75), run)
         # These usually wait until they are needed, but by then the counts would be gone.
         fields = _refits(fit.estimate, smoothed[0], fit.background, progress.part(0.75, 1))
-    return dataclasses.replace(fit.background, fold_fields=FoldFields(lambda _: fields))
+    return dataclasses.replace(fit.background, fold_fields=FoldFields.of(fields))
 
 
 def _refits(estimate: Estimate, sites: Any, background: Background, progress: Progress) -> tuple[Field, ...]:

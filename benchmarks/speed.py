@@ -1,0 +1,210 @@
+"""Time, peak memory and ratios of the fits, side by side in one run. All data is simulated.
+
+    python benchmarks/speed.py [--large] [--only NAME ...]
+
+Each row runs in a process of its own, after a small run that loads the compiled code. `--large` adds the
+500 × 500 fit and ten times the demo's records: about 15 minutes, 8 GB of memory and 3 GB of disk.
+"""
+
+from __future__ import annotations
+
+import argparse
+import multiprocessing
+import resource
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+import msds
+from msds.background.layers import distance_from_global
+from msds.fitting.fit import fit_survey
+from msds.fitting.kept_records import sites_without
+from msds.parallel import thread_count
+from msds.simulation.campus import CELL_SIZE, USED_CHANNELS, simulate_campus
+from msds.simulation.radiological import radiological_sites
+from msds.simulation.writing import write_campus
+from msds.smoothing.lasso.nodes import NodeSmoother
+from msds.smoothing.lasso.path import NodePath
+from msds.smoothing.methods import get_method
+from msds.smoothing.settings import Settings
+from msds.smoothing.solvers.admm import AdmmSolver
+from msds.smoothing.solvers.cuts import CutSolver
+from msds.smoothing.solvers.trails import decompose
+from msds.tree.split import Splitter
+
+CAMPUS = {"cell_size": CELL_SIZE, "channels": (0, USED_CHANNELS), "fold_top": True}
+
+
+def timed(work, repeats=1):
+    """The best of some runs."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def run(method, sites, **options):
+    return get_method(method).run(sites, Settings(method, **options), msds.Progress())
+
+
+def warm_up():
+    sites, _ = radiological_sites(101, 60, 8)
+    run("gfl", sites, depth=1)
+    example = msds.read(Path(__file__).parent.parent / "data/example.csv")
+    distance_from_global(msds.fit(example))
+    AdmmSolver(decompose(sites.graph), np.ones(len(sites)), np.full(len(sites), 2.0)).solve(1.0)
+
+
+def against_admm(sites, nodes, threads):
+    """Both solvers at the λ that a fit visits, in its order. ADMM is told when it is within 1e-3."""
+    splitter, trails, arcs = Splitter(sites.counts), decompose(sites.graph), sites.graph.arcs
+    splits, problems = splitter.tree.splits(sites.mean), []
+    for node in nodes:
+        path = NodePath(*splitter.counts(node), splits[node], lambda y, m: CutSolver(arcs, y, m))
+        path.choose("bic", int(np.count_nonzero(sites.totals)))
+        lams, exact = [point.lam for point in path.points.values()][1:], CutSolver(arcs, *path.padded())
+        problems.append((path.padded(), lams, [levels[plateau] for plateau, levels in map(exact, lams)]))
+
+    def cuts(counts, lams, _):
+        list(map(CutSolver(arcs, *counts), lams))
+
+    def admm(counts, lams, answers):
+        solver = AdmmSolver(trails, *counts)
+        for lam, answer in zip(lams, answers, strict=True):
+            solver.solve(lam, reference=answer)
+
+    def unaided(counts, lams, _):
+        list(map(AdmmSolver(trails, *counts).solve, lams))
+
+    with ThreadPoolExecutor(threads) as pool:
+        ours, told, alone = (
+            timed(lambda solve=solve: list(pool.map(lambda problem: solve(*problem), problems)))
+            for solve in (cuts, admm, unaided)
+        )
+    return ours, told, alone
+
+
+def node_path(size):
+    """The mean over a node of each level of the tree."""
+    nodes = [0, 1, 4, 10, 20, 44, 90, 180]
+    ours, told, alone = np.array(against_admm(radiological_sites(size, 60, 256)[0], nodes, 1)) / len(nodes)
+    return (
+        f"One node's λ path, {size} × {size}: cuts {ours:.3f} s, ADMM {told:.3f} s ({told / ours:.1f} times); "
+        f"ADMM by its own stopping rule {alone:.2f} s ({alone / ours:.0f} times)"
+    )
+
+
+def campus():
+    survey = simulate_campus().survey
+    times = {
+        name: timed(lambda name=name: msds.fit(survey, method=name, **CAMPUS)) for name in ("gfl", "auto")
+    }
+    return (
+        f"The demo campus from its records, full depth: gfl {times['gfl']:.2f} s, auto {times['auto']:.2f} s"
+    )
+
+
+def campus_against_admm():
+    background = msds.fit(simulate_campus().survey, method="global", **CAMPUS)
+    sites = sites_without(background, np.zeros(len(background.held_out), bool))
+    ours, told, alone = against_admm(sites, range(sites.n_bins - 1), thread_count(None))
+    return (
+        f"The demo campus's solves, all nodes: cuts {ours:.2f} s, ADMM {told:.1f} s ({told / ours:.1f} times); "
+        f"ADMM by its own stopping rule {alone:.1f} s ({alone / ours:.0f} times)"
+    )
+
+
+def threads():
+    sites, _ = radiological_sites(100, 60, 256)
+    one, two = (timed(lambda jobs=jobs: run("gfl", sites, jobs=jobs), 2) for jobs in (1, 2))
+    return f"gfl on 100 × 100 × 256: one thread {one:.2f} s, two {two:.2f} s ({one / two:.2f} times)"
+
+
+def cells():
+    small, large = (radiological_sites(size, 60, 256)[0] for size in (50, 158))
+    few, many = (timed(lambda sites=sites: run("gfl", sites), 3) for sites in (small, large))
+    return f"gfl with 256 bins: 50 × 50 {few:.2f} s, 158 × 158 {many:.2f} s ({many / few:.1f} times)"
+
+
+def retune():
+    survey, words = simulate_campus().survey, []
+    for method in ("gfl", "auto"):
+        settings = Settings(method, tunable=True, **CAMPUS)
+        fit = fit_survey(survey, settings, msds.Progress())
+        slowest = max(
+            timed(lambda fit=fit, new=new: distance_from_global(fit.retuned(new).background))
+            for new in (settings.replace(criterion="aic"), settings.replace(depth=6))
+        )
+        words.append(f"{method} {slowest:.3f} s")
+    return f"A new criterion or depth on the campus, with its map layer: {', '.join(words)}"
+
+
+def shortcuts():
+    """How often the early stop, the flat screen and the sketch change BIC's λ."""
+    words = []
+    for size, step in ((50, 1), (158, 4)):
+        sites, _ = radiological_sites(size, 60, 256)
+        splitter, smoother = Splitter(sites.counts), NodeSmoother.of(sites.graph, len(sites))
+        splits, losses = splitter.tree.splits(sites.mean), []
+        for node in range(0, len(splits), step):
+            [quick] = smoother.choose(*splitter.counts(node), splits[node], ("bic",))
+            path = smoother.path(*splitter.counts(node), splits[node])
+            best = path.choose("bic", len(sites), np.inf)
+            taken = next(step for step, point in path.points.items() if point.lam == quick.lam)
+            losses.append(path.score(taken, "bic", len(sites)) - path.score(best, "bic", len(sites)))
+        changed = np.count_nonzero(np.array(losses) > 1e-6)
+        words.append(
+            f"{size} × {size}: {changed} of {len(losses)} nodes, BIC at most {max(losses):.0f} higher"
+        )
+    return f"The shortcuts change λ at {'; '.join(words)}"
+
+
+def city(method):
+    sites, _ = radiological_sites(500, 60)
+    return f"500 × 500 × 2,048, a minute in each cell: {method} {timed(lambda: run(method, sites)):.0f} s"
+
+
+def write_logs(drives, folder):
+    write_campus(simulate_campus(drives=drives), Path(folder), msds.Progress())
+
+
+def files_to_model(drives, folder):
+    seconds = timed(lambda: msds.fit(msds.read(folder), **CAMPUS).save(Path(folder) / "site.msds"))
+    return f"{drives} drives from files to a saved model, by auto: {seconds:.1f} s"
+
+
+def measured(row, *arguments):
+    warm_up()
+    return f"{row(*arguments)}  [peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**10:,.0f} MB]"
+
+
+def apart(work, *arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(work, *arguments).result()
+
+
+def main():
+    rows = [(node_path, 50), (node_path, 200), (campus,), (campus_against_admm,), (threads,), (cells,)]
+    rows += [(retune,), (shortcuts,)]
+    large = [(files_to_model, 41), (files_to_model, 410), (city, "auto"), (city, "gfl")]
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--large", action="store_true")
+    parser.add_argument("--only", nargs="+", choices=sorted({row[0].__name__ for row in rows + large}))
+    args = parser.parse_args()
+    for row, *arguments in rows + large if args.large or args.only else rows:
+        if args.only and row.__name__ not in args.only:
+            continue
+        with tempfile.TemporaryDirectory() as folder:
+            if row is files_to_model:
+                arguments.append(folder)
+                apart(write_logs, *arguments)
+            print(apart(measured, row, *arguments), flush=True)
+
+
+if __name__ == "__main__":
+    main()
