@@ -1,12 +1,14 @@
-"""How quickly the dashboard answers, as a user sees it in Chromium: on a city, and when tuning the demo.
+"""How quickly the dashboard answers, as a user sees it in Chromium: on a city, and on the demo.
 
-    python benchmarks/city_dashboard.py [--side 500] [--records 1000000] [--channels 256] [--only city|tuning]
+    python benchmarks/city_dashboard.py [--side 500] [--records 1000000] [--channels 256] [--only city|demo]
 
 The city is simulated. Each time runs from the user's action until the browser has painted the answer.
 """
 
 import argparse
+import re
 import statistics
+import subprocess
 import sys
 import tempfile
 import time
@@ -24,6 +26,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.dashboard.driver import Tab, chromium, serving
 
 CELL = 20
+NEXT_FRAME = "new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)))"
 # Resolves with the milliseconds from the next input event until a frame is painted with a glyph's new data.
 STOPWATCH = """([names, trigger]) => { window.lap = new Promise((resolve) => {
     let start
@@ -98,7 +101,7 @@ def drag(page):
     for step in range(20):
         start = time.perf_counter()
         page.mouse.move(600 + 5 * step, 400 + 3 * step)
-        page.evaluate("new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)))")
+        page.evaluate(NEXT_FRAME)
         frames.append(time.perf_counter() - start)
     page.mouse.up()
     return frames
@@ -121,20 +124,42 @@ def tuning(browser, method):
         tab.close()
 
 
+def start_up(browser):
+    """From the command to the demo's map, with the demo in the cache and the browser already running."""
+    command = [sys.executable, "-m", "msds_app", "serve", "--no-browser", "--port", "0"]
+    seconds = []
+    for _ in range(3):
+        tab, start = Tab(browser, None), time.perf_counter()
+        with subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+        ) as server:
+            try:
+                tab.page.goto(re.search(r"http\S+", server.stdout.readline())[0])
+                tab.page.wait_for_selector("#app[data-content=map]")
+                tab.until(lambda tab=tab: tab.column("cells", "x"))
+                tab.page.evaluate(NEXT_FRAME)
+                seconds.append(time.perf_counter() - start)
+            finally:
+                tab.close()
+                server.terminate()
+    report("`msds serve`, to the demo's map", seconds)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--side", type=int, default=500)
     parser.add_argument("--records", type=int, default=1_000_000)
     parser.add_argument("--channels", type=int, default=256)
     parser.add_argument("--method", default="auto", help="the city's")
-    parser.add_argument("--only", choices=["city", "tuning"])
+    parser.add_argument("--only", choices=["city", "demo"])
     args = parser.parse_args()
     print(f"{'':<58}{'median':>10}{'worst':>10}")
     with chromium() as browser:
         if args.only != "city":
             for method in ("auto", "gfl"):
                 tuning(browser, method)
-        if args.only != "tuning":
+            start_up(browser)
+        if args.only != "demo":
             city(browser, args)
 
 

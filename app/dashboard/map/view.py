@@ -19,7 +19,7 @@ from ..page.page import Page
 from ..page.widgets import Text
 from ..state.colouring import Colouring, Layers
 from ..state.selection import Selection
-from .cells import CellLayer, draw_cells, is_large
+from .cells import MAX_SHAPES, CellLayer, draw_cells, is_large
 from .ground import PlanLayer, TileLayer, tile_source
 from .projection import Viewport, footprint, from_map, to_map
 from .scale import Scale, legend
@@ -61,6 +61,12 @@ class MapView(pn.viewable.Viewer):
         plot.patches(
             "xs", "ys", source=self._marks, fill_color=None, line_color="colour", line_width=3, name="marks"
         )
+        # On a large site a cell is smaller than a pixel.
+        self._rings = plots.source("x", "y", "colour")
+        for colour, width in (("white", 5), ("colour", 2.5)):
+            plot.scatter(
+                "x", "y", size=26, source=self._rings, fill_color=None, line_color=colour, line_width=width
+            )
 
         plot.on_event(Tap, lambda tap: self.workspace.attempt(self._tapped, tap))
         page.on_action("viewport", self._moved)
@@ -189,9 +195,14 @@ class MapView(pn.viewable.Viewer):
         marks = {cell: colour for cell, colour in chosen if cell is not None}
         if workspace.background is None or not marks:
             plots.empty(self._marks)
+            plots.empty(self._rings)
         else:
             x, y = self.project(*workspace.background.grid.corners(np.array(list(marks))))
             self._marks.data = {"xs": list(x), "ys": list(y), "colour": list(marks.values())}
+            if len(workspace.background.grid) > MAX_SHAPES:
+                self._rings.data = {"x": x.mean(axis=1), "y": y.mean(axis=1), "colour": list(marks.values())}
+            else:
+                plots.empty(self._rings)
 
 
 def _scale_bar() -> ScaleBar:

@@ -14,6 +14,9 @@ from msds.background.background import Background
 from .bands import Bands
 from .workspace import Feature, Workspace
 
+# A background this small is coloured in a moment, so a new page can come with its map.
+AT_ONCE_ENTRIES = 3_000_000
+
 
 @dataclass(frozen=True, eq=False)
 class Colouring:
@@ -120,7 +123,11 @@ class Layers(Feature):
         self.param.watch(self._recolour, ["layer", "window"])
         self._bands = workspace.feature(Bands)
         self._bands.param.watch(self._measured, "measuring")
-        self._recolour()
+        background = workspace.background
+        if background is not None and len(background.grid) * background.n_channels < AT_ONCE_ENTRIES:
+            self.colouring = colour(background, self.layer, self.channels(background))
+        else:
+            self._recolour()
 
     def channels(self, background: Background) -> tuple[int, int]:
         """The window; until one is chosen, potassium's, or else the upper half of the counts."""

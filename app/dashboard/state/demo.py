@@ -24,7 +24,7 @@ from .fits import Fits
 from .workspace import Workspace
 
 SETTINGS = Settings(cell_size=simulation.CELL_SIZE, channels=(0, simulation.USED_CHANNELS), fold_top=True)
-# The browser draws its first map before the cores go to a fit that nobody waits for yet.
+# The browser draws its first map before the cores go to work that nobody waits for yet.
 FIRST_LOOK_SECONDS = 2
 
 
@@ -94,7 +94,7 @@ class Demo:
         def fitted(background: Background) -> None:
             fits.add(background, "opened")
             if self._campus is None:
-                jobs.submit("demo", "Simulating the drives", self.campus, simulated, lane="idle")
+                jobs.submit("demo", "Simulating the drives", self._campus_soon, simulated, lane="idle")
             else:
                 simulated(self._campus)
 
@@ -109,14 +109,16 @@ class Demo:
         else:
             jobs.submit("demo", "Preparing the demo campus (first start only)", self.background, fitted)
 
+    def _campus_soon(self, progress: Progress) -> simulation.Campus:
+        time.sleep(FIRST_LOOK_SECONDS)
+        return self.campus(progress)
+
     def _get_ready(self, progress: Progress) -> Fit:
         # With a read-only home folder the demo still works, and is fitted at each start.
         with contextlib.suppress(OSError, InputError):
             if not self.model_path.exists():
                 self.model_path.parent.mkdir(parents=True, exist_ok=True)
                 self.background(progress).save(self.model_path, progress)
-        if self._fit is None:
-            time.sleep(FIRST_LOOK_SECONDS)
         return self.fit(progress)
 
 
