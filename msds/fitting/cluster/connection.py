@@ -17,7 +17,7 @@ try:
     import distributed
     from distributed import Future
 except ImportError as error:
-    raise MsdsError("a cluster needs Dask. Install it with: pip install 'msds[cluster]'") from error
+    raise MsdsError("a cluster needs Dask. Install it with: pip install 'dask[distributed]'") from error
 
 CONNECT_SECONDS = 3
 WORKER_WAIT_SECONDS = 60.0
