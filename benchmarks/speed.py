@@ -27,7 +27,6 @@ from msds.simulation.campus import CELL_SIZE, USED_CHANNELS, simulate_campus
 from msds.simulation.radiological import radiological_sites
 from msds.simulation.writing import write_campus
 from msds.smoothing.lasso.nodes import NodeSmoother
-from msds.smoothing.lasso.path import NodePath
 from msds.smoothing.methods import get_method
 from msds.smoothing.settings import Settings
 from msds.smoothing.solvers.admm import AdmmSolver
@@ -57,46 +56,52 @@ def warm_up():
     run("gfl", sites, depth=1)
     example = msds.read(Path(__file__).parent.parent / "data/example.csv")
     distance_from_global(msds.fit(example))
-    AdmmSolver(decompose(sites.graph), np.ones(len(sites)), np.full(len(sites), 2.0)).solve(1.0)
+    against_admm(radiological_sites(6, 60, 8)[0], range(7), 1)
 
 
 def against_admm(sites, nodes, threads):
-    """Both solvers at the λ that a fit visits, in its order. ADMM is told when it is within 1e-3."""
+    """A fit's work on some nodes, against ADMM at the λ of their paths, in the same order.
+
+    ADMM is handed the exact answers, so that it can stop as soon as it is within 1e-3 of them.
+    """
     splitter, trails, arcs = Splitter(sites.counts), decompose(sites.graph), sites.graph.arcs
+    smoother = NodeSmoother.of(sites.graph, int(np.count_nonzero(sites.totals)))
     splits, problems = splitter.tree.splits(sites.mean), []
     for node in nodes:
-        path = NodePath(*splitter.counts(node), splits[node], lambda y, m: CutSolver(arcs, y, m))
-        path.choose("bic", int(np.count_nonzero(sites.totals)))
+        path = smoother.path(*splitter.counts(node), splits[node])
+        path.choose("bic", smoother.n_visited)
         lams, exact = [point.lam for point in path.points.values()][1:], CutSolver(arcs, *path.padded())
-        problems.append((path.padded(), lams, [levels[plateau] for plateau, levels in map(exact, lams)]))
+        problems.append((path, lams, [levels[plateau] for plateau, levels in map(exact, lams)]))
 
-    def cuts(counts, lams, _):
-        list(map(CutSolver(arcs, *counts), lams))
+    def fit(path, *_):
+        smoother.choose(path.y, path.m, path.split, ("bic",))
 
-    def admm(counts, lams, answers):
-        solver = AdmmSolver(trails, *counts)
+    def cuts(path, lams, _):
+        list(map(CutSolver(arcs, *path.padded()), lams))
+
+    def admm(path, lams, answers):
+        solver = AdmmSolver(trails, *path.padded())
         for lam, answer in zip(lams, answers, strict=True):
             solver.solve(lam, reference=answer)
 
-    def unaided(counts, lams, _):
-        list(map(AdmmSolver(trails, *counts).solve, lams))
+    def unaided(path, lams, _):
+        list(map(AdmmSolver(trails, *path.padded()).solve, lams))
 
     with ThreadPoolExecutor(threads) as pool:
-        ours, told, alone = (
+        ours, bare, told, alone = (
             timed(lambda solve=solve: list(pool.map(lambda problem: solve(*problem), problems)))
-            for solve in (cuts, admm, unaided)
+            for solve in (fit, cuts, admm, unaided)
         )
-    return ours, told, alone
+    return (
+        f"msds {ours:.3f} s (every λ solved in full {bare:.3f} s), ADMM {told:.3f} s ({told / ours:.1f} times), "
+        f"ADMM by its own stopping rule {alone:.2f} s ({alone / ours:.1f} times)"
+    )
 
 
 def node_path(size):
-    """The mean over a node of each level of the tree."""
-    nodes = [0, 1, 4, 10, 20, 44, 90, 180]
-    ours, told, alone = np.array(against_admm(radiological_sites(size, 60, 256)[0], nodes, 1)) / len(nodes)
-    return (
-        f"One node's λ path, {size} × {size}: cuts {ours:.3f} s, ADMM {told:.3f} s ({told / ours:.1f} times); "
-        f"ADMM by its own stopping rule {alone:.2f} s ({alone / ours:.0f} times)"
-    )
+    """Every 17th node, so that each level of the tree has about its due weight."""
+    sites, _ = radiological_sites(size, 60, 256)
+    return f"The λ paths of 15 nodes, {size} × {size}: {against_admm(sites, range(0, 255, 17), 1)}"
 
 
 def campus():
@@ -112,11 +117,7 @@ def campus():
 def campus_against_admm():
     background = msds.fit(simulate_campus().survey, method="global", **CAMPUS)
     sites = sites_without(background, np.zeros(len(background.held_out), bool))
-    ours, told, alone = against_admm(sites, range(sites.n_bins - 1), thread_count(None))
-    return (
-        f"The demo campus's solves, all nodes: cuts {ours:.2f} s, ADMM {told:.1f} s ({told / ours:.1f} times); "
-        f"ADMM by its own stopping rule {alone:.1f} s ({alone / ours:.0f} times)"
-    )
+    return f"The demo campus's nodes: {against_admm(sites, range(sites.n_bins - 1), thread_count(None))}"
 
 
 def threads():
