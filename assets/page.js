@@ -88,6 +88,7 @@ function connect(model) {
   const shown = {
     frame: showFrame,
     flag: showFlag,
+    beat: (beat) => beat && requestAnimationFrame(() => setTimeout(() => send("painted", ""), 50)),
     jobs: (jobs) => status.showJobs(jobs),
     notices: (notices) => status.showNotices(notices),
     map: (extent) => map.setSite(extent),

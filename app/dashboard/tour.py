@@ -23,12 +23,13 @@ TITLES = {
     "drives": "It starts with ordinary drives",
     "noisy": "One cell alone is mostly noise",
     "smoothed": "Its neighbours fill in the picture",
-    "global": "One spectrum for the whole site cries wolf",
+    "global": "One global spectrum cries wolf",
     "local": "Each cell’s own spectrum does not",
     "caught": "A hidden source, caught and named",
     "curves": "How weak a source could be found?",
     "report": "One file to hand over",
 }
+_DOT = '<button class="{0}" data-action="tour-stop" data-value="{1}" title="{2}" aria-label="{2}"></button>'
 
 
 class TourBar(pn.viewable.Viewer):
@@ -77,24 +78,29 @@ class TourBar(pn.viewable.Viewer):
             return
         at = list(STOPS).index(stop)
         self._back.disabled, self._next.label = at == 0, "Finish" if at == len(STOPS) - 1 else "Next"
-        dot = '<button type="button" class="{0}" data-action="tour-stop" data-value="{1}" title="{2}" aria-label="{2}"></button>'
-        dots = join(*(html(dot, "reached" * (i <= at), key, TITLES[key]) for i, key in enumerate(STOPS)))
+        dots = join(*(html(_DOT, "reached" * (i <= at), key, TITLES[key]) for i, key in enumerate(STOPS)))
         words = "The demo campus is being prepared." if background is None else self._story(stop, background)
         self._words.show(
             html(
                 '<div class="story" role="status"><div><small>Tour · {} of {}</small><h2>{}</h2><nav>{}</nav></div>'
                 "<p>{}</p></div>",
-                at + 1, len(STOPS), TITLES[stop], dots, words,
+                at + 1,
+                len(STOPS),
+                TITLES[stop],
+                dots,
+                words,
             )
-        )  # fmt: skip
+        )
 
     def _story(self, stop: str, background: Background) -> str:
         if stop == "drives":
             return html(
                 "A van with a small gamma spectrometer drove around this simulated campus <b>{} times</b>, for {} in "
                 "all. The lines are its tracks. It lingered on the main roads, and some {} m cells it crossed only once.",
-                len(background.logs), duration(background.seconds.sum()), f"{background.grid.cell_size:g}",
-            )  # fmt: skip
+                len(background.logs),
+                duration(background.seconds.sum()),
+                f"{background.grid.cell_size:g}",
+            )
         if stop in ("noisy", "smoothed"):
             return self._cell_story(stop, background)
         if stop in ("global", "local"):
@@ -121,8 +127,10 @@ class TourBar(pn.viewable.Viewer):
         return html(
             "The marked cell has <b>{} counts</b> from {}, spread over {} channels. Its raw spectrum, on the right, is "
             "ragged. And this map of raw spectra shows mostly where the van did not linger.",
-            f"{background.totals[cell]:,}", duration(background.seconds[cell]), f"{background.window.stop:,}",
-        )  # fmt: skip
+            f"{background.totals[cell]:,}",
+            duration(background.seconds[cell]),
+            f"{background.window.stop:,}",
+        )
 
     def _false_alarm_story(self, stop: str) -> str:
         found, asked = self._tour.false_alarms, f"{FALSE_POSITIVE:.0%}"
@@ -137,13 +145,17 @@ class TourBar(pn.viewable.Viewer):
                 "The store’s caesium is normal there, but unlike the site as a whole. Against one global spectrum, "
                 "<b>{} of {} s looks</b> beside the store raise a false alarm, though the threshold allows {} over the "
                 "campus. Crews learn to ignore that corner.",
-                shares["global"], f"{LOOK_SECONDS:g}", asked,
-            )  # fmt: skip
+                shares["global"],
+                f"{LOOK_SECONDS:g}",
+                asked,
+            )
         return html(
             "The same records, each against its own cell: <b>{}</b> of looks beside the store raise a false alarm, "
             "where one spectrum gave <b>{}</b>. The {} that is allowed now falls by chance, all over the campus.",
-            shares["local"], shares["global"], asked,
-        )  # fmt: skip
+            shares["local"],
+            shares["global"],
+            asked,
+        )
 
     def _drive_story(self) -> str:
         live, caught = self._live, self._tour.caught
@@ -159,9 +171,14 @@ class TourBar(pn.viewable.Viewer):
         return html(
             "The alarm names <b>{}</b>, and its peak is <b>{} m</b> from where we hid {} mCi of {}. On the right, red "
             "is what the cell’s normal spectrum cannot explain. {}",
-            what(caught[0]), f"{caught[1]:.0f}", rounded(live.millicuries), live.source,
-            f"The drive raised {counted(others, 'other alarm')}." if others else "Nothing else raised an alarm.",
-        )  # fmt: skip
+            what(caught[0]),
+            f"{caught[1]:.0f}",
+            rounded(live.millicuries),
+            live.source,
+            f"The drive raised {counted(others, 'other alarm')}."
+            if others
+            else "Nothing else raised an alarm.",
+        )
 
     def _curves_story(self) -> str:
         if self._bench.outcome is None:
@@ -172,7 +189,12 @@ class TourBar(pn.viewable.Viewer):
         return html(
             "A {} source that adds only {} counts a second is found <b>{}</b> of the time in {} s ({}).{} The higher a "
             "curve, the better the detector. The map shows where a source is harder to find.",
-            found.source, rounded(found.rate), percent(found.best.probability), rounded(found.seconds),
+            found.source,
+            rounded(found.rate),
+            percent(found.best.probability),
+            rounded(found.seconds),
             found.best.title.lower(),
-            html(" A plain count-rate alarm finds it <b>{}</b> of the time.", percent(gross.probability)) if gross else "",
-        )  # fmt: skip
+            html(" A plain count-rate alarm finds it <b>{}</b> of the time.", percent(gross.probability))
+            if gross
+            else "",
+        )

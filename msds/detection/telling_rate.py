@@ -7,7 +7,7 @@ import math
 from ..background.background import Background
 
 # In standard deviations of the background's counts: where good detectors succeed and poor ones still fail.
-_STRENGTH = 4.0
+_STRENGTH = 3.0
 
 
 def telling_rate(background: Background, seconds: float) -> float:

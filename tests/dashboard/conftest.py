@@ -25,6 +25,13 @@ def demo(tmp_path_factory):
 
 
 @pytest.fixture(autouse=True)
+def alarm_folder(tmp_path, monkeypatch):
+    """Each test starts with no earlier alarms, and leaves none among the user's own."""
+    monkeypatch.setenv("MSDS_ALARMS", str(tmp_path / "alarms"))
+    return tmp_path / "alarms"
+
+
+@pytest.fixture(autouse=True)
 def no_hidden_failure(caplog):
     """The dashboard turns its own faults into a polite notice. In a test they must fail."""
     yield

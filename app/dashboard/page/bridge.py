@@ -21,6 +21,7 @@ class Bridge(JSComponent):
     map = param.Dict({})
     view = param.List([])
     flag = param.Dict({})
+    beat = param.Integer(0, doc='The script answers each with "painted".')
     tour_here = param.Boolean(False)
 
     _esm = "export function render({model}) { window.msds.connect(model) }"

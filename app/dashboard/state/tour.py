@@ -39,7 +39,7 @@ STOPS = {
     "curves": "test",
     "report": "report",
 }
-HIDDEN_NUCLIDE, HIDDEN_METRES = "Co-60", 15.0
+HIDDEN_NUCLIDE, HIDDEN_METRES = "Co-60", 25.0
 DRIVE_MINUTES, DRIVE_SPEED = 13.0, 50.0
 LOOK_SECONDS, FALSE_POSITIVE, NEAR_METRES = 60.0, 0.01, 100.0
 _DETECTORS = {"global": "global-ks", "local": "ks"}

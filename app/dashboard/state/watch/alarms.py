@@ -73,7 +73,13 @@ class Alarms(Feature):
         alarm, note = self.alarms[id], note.strip()
         if len(note) > MAX_NOTE:
             raise InputError(f"A note can have {MAX_NOTE:,} characters, and this one has {len(note):,}.")
-        self.alarms = self.alarms | {id: merged(self.log.acknowledge(alarm, note), alarm)}
+        self.alarms = self.alarms | {id: alarm.acknowledge(note)}
+        try:
+            self.log.acknowledge(alarm, note)
+        except InputError as error:
+            self.workspace.tell(
+                f"This will not outlast a restart, since the alarm log {error.cause}.", "warning"
+            )
 
     def clear(self) -> None:
         """Off the list, and not off the disk."""

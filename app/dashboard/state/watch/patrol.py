@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from msds.detection.placed_source import PlacedSource
 
 TICK_SECONDS = 0.25
-LEAST_SILENCE = 5.0
+# A file is silent after this many seconds, and after this many records should have come.
+LEAST_SILENCE, SILENT_RECORDS = 5.0, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +87,9 @@ class Patrol(threading.Thread):
         self._warnings += self.feed.take_warnings()
         if batch is None:
             waited = time.monotonic() - self._last_record
-            is_late = self.feed.fraction is None and waited > max(LEAST_SILENCE, 3 * self._record_seconds)
+            is_late = self.feed.fraction is None and waited > max(
+                LEAST_SILENCE, SILENT_RECORDS * self._record_seconds
+            )
             self._silence = max(int(waited), 1) if is_late else 0
             return
         if (placed := self.placed) is not None:

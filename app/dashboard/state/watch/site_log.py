@@ -66,10 +66,10 @@ class SiteLog:
         with self._lock:
             self._log().record(alarm)
 
-    def acknowledge(self, alarm: Alarm, note: str) -> Alarm:
+    def acknowledge(self, alarm: Alarm, note: str) -> None:
         with self._lock:
             self.record(alarm)
-            return self._log().acknowledge(alarm.id, note)
+            self._log().acknowledge(alarm.id, note)
 
     def archive(self) -> dict[str, Alarm]:
         """Move the logs to a folder inside. Real alarms that nobody has acknowledged stay, and are returned."""

@@ -14,6 +14,7 @@ from ...state.watch.alarms import place_of
 
 SIZE, CHOSEN_SIZE = 22, 29
 SEEN = "#566273"
+BOLD = {"text_font": {"value": plots.FONT}, "text_font_size": "12px", "text_font_style": "bold"}
 
 
 class Pins:
@@ -23,7 +24,6 @@ class Pins:
         self._map, self._ids = map_view, list[str]()
         self._source = source = plots.source("x", "y", "size", "colour", "number")
         plot, above = map_view.figure, {"source": source, "level": "overlay"}
-        font = {"text_font": {"value": plots.FONT}, "text_font_size": "12px", "text_font_style": "bold"}
         self.renderers = [
             plot.scatter(
                 "x",
@@ -35,7 +35,7 @@ class Pins:
                 name=name,
                 **above,
             ),
-            plot.text("x", "y", "number", text_color="white", anchor="center", **font, **above),
+            plot.text("x", "y", "number", text_color="white", anchor="center", **BOLD, **above),
         ]
 
     def show(self, alarms: Sequence[Alarm], chosen: str | None) -> None:

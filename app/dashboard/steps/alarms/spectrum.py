@@ -24,17 +24,15 @@ class AlarmSpectrum(pn.viewable.Viewer):
     def __init__(self, sources: Sources, name: str) -> None:
         super().__init__()
         self._sources = sources
-        self._bars, self._expected = plots.source("left", "right", "top", "usual"), plots.source("x", "y")
+        self._bars, self._expected = plots.source("x", "top", "usual"), plots.source("x", "y")
         self._lines = plots.source("x", "y", "text")
         self._plot = plot = plots.plot(
             "", "", y_axis_type="log", x_range=Range1d(0, 1), y_range=Range1d(1, 10)
         )
         plot.vspan("x", source=self._lines, line_color=plots.RED, line_dash="3 3", name=f"{name}-lines")
-        bars = {"left": "left", "right": "right", "source": self._bars, "line_color": None}
-        plot.quad(bottom=FLOOR, top="usual", fill_color=plots.BLUE, fill_alpha=0.35, **bars)
-        plot.quad(
-            bottom="usual", top="top", fill_color=plots.RED, fill_alpha=0.9, name=f"{name}-spectrum", **bars
-        )
+        # Not varea_step, which hangs the browser while its source is empty.
+        plot.varea("x", FLOOR, "usual", fill_color=plots.BLUE, fill_alpha=0.35, source=self._bars)
+        plot.varea("x", "usual", "top", fill_color=plots.RED, name=f"{name}-spectrum", source=self._bars)
         plot.line("x", "y", source=self._expected, color=plots.BLUE, width=2)
         font = {"text_font": {"value": plots.FONT}, "text_font_size": "12px", "text_color": plots.RED}
         plot.text("x", "y", "text", source=self._lines, x_offset=4, y_offset=2, text_baseline="top", **font)
@@ -58,11 +56,9 @@ class AlarmSpectrum(pn.viewable.Viewer):
             for counts in (alarm.observed, alarm.expected)
         )
         x, plot = edges[bounds], self._plot
-        self._bars.data = {
-            "left": x[:-1],
-            "right": x[1:],
-            "top": observed,
-            "usual": np.minimum(observed, expected),
+        heights = {"top": observed, "usual": np.minimum(observed, expected)}
+        self._bars.data = {"x": np.repeat(x, 2)[1:-1]} | {
+            name: np.repeat(y, 2) for name, y in heights.items()
         }
         self._expected.data = {"x": (x[:-1] + x[1:]) / 2, "y": expected}
         low, high = max(FLOOR, np.quantile(expected, 0.1) / 2), 2 * max(observed.max(), expected.max())

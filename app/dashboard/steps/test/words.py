@@ -18,22 +18,20 @@ _METHOD = (
 def verdict(outcome: Outcome) -> str:
     found = outcome.performance
     best, strength = found.best, f"{rounded(found.rate)} counts/s"
-    if outcome.millicuries is None:
-        source = f"{found.source} that adds {strength}"
-    else:
-        source = f"{outcome.millicuries:,g} mCi of {found.source} at {outcome.metres:,g} m ({strength})"
+    if outcome.millicuries is not None:
+        strength += f" ({outcome.millicuries:,g} mCi at {outcome.metres:,g} m)"
     text = html(
-        '<span class="verdict">Found {} of the time</span>'
-        "That is for {}, in {} s, with {}% false positives. The best detector is <b>{}</b>.",
+        '<span class="verdict">This source is found {} of the time</span>'
+        "That is simulated {} adding {} for {} s, with {}% false positives. Best detector: <b>{}</b>.",
         percent(best.probability),
-        source,
+        found.source,
+        strength,
         rounded(found.seconds, 3),
         f"{100 * found.false_positive:g}",
         best.title,
     )
-    return callout(
-        text, "good" if best.probability >= 0.9 else "info" if best.probability >= 0.5 else "warning"
-    )
+    kind = "good" if best.probability >= 0.9 else "info" if best.probability >= 0.5 else "warning"
+    return callout(text, kind)
 
 
 def detector_table(outcome: Outcome) -> str:

@@ -6,6 +6,7 @@ import panel as pn
 
 from ...page.html import action, callout, empty, hint, html, join
 from ...page.numbers import counted
+from ...page.pace import Pace
 from ...page.page import Page
 from ...page.widgets import Text, row, stack
 from ...state.sources import Sources
@@ -21,7 +22,7 @@ _EARLIER_FIT = (
 
 
 class AlarmList(pn.viewable.Viewer):
-    def __init__(self, page: Page) -> None:
+    def __init__(self, page: Page, pace: Pace) -> None:
         super().__init__()
         self._workspace = workspace = page.workspace
         self._alarms, self._live = alarms, live = workspace.feature(Alarms), workspace.feature(Live)
@@ -45,7 +46,8 @@ class AlarmList(pn.viewable.Viewer):
         page.on_action("clear-alarms", lambda _: alarms.clear())
         page.on_action("edit-note", lambda _: page.soon(self._edit_note))
         for draw in (self._draw_list, self._draw_card):
-            page.watch(alarms, "alarms selected", draw)
+            pace.watch(alarms, "alarms", draw)
+            page.watch(alarms, "selected", draw)
             page.watch(workspace, "background picked", draw)
         page.watch(live, "phase warnings failure", self._draw_troubles)
         page.watch(alarms, "warnings", self._draw_troubles)

@@ -24,10 +24,12 @@ class Flag:
 
     def _draw(self) -> None:
         live, unseen, now = self._live, len(self._alarms.unseen), status(self._live)
+        trouble = "Watch stopped" if live.phase == "failed" else now.title if now.kind == "warning" else ""
         if unseen:
-            kind, text = "alarm", counted(unseen, "new alarm")
-        elif live.phase == "failed" or (live.is_on and now.kind == "warning"):
-            kind, text = "warning", "Watch stopped" if live.phase == "failed" else now.title
+            # An alarm that waits must not hide that nothing is being checked.
+            kind, text = "alarm", counted(unseen, "new alarm") + (trouble and f" · {trouble}")
+        elif trouble:
+            kind, text = "warning", trouble
         else:
             kind, text = "quiet", {"running": "Watching", "paused": "Paused"}.get(live.phase, "")
         self._page.bridge.flag = {"kind": kind, "text": text, "alarms": unseen, "sound": live.sound}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ...map.view import MapView
 from ...page.html import heading
+from ...page.pace import Pace
 from ...page.page import Page
 from ...page.widgets import stack
 from ...state.watch.alarms import Alarms, place_of
@@ -24,14 +25,16 @@ class WatchStep(Step):
         super().__init__(page, map_view)
         self.shows_spectrum = False
         self._live, self._alarms = self.workspace.feature(Live), self.workspace.feature(Alarms)
-        self._vehicle, self._pins = Vehicle(page, map_view), Pins(map_view, "alarms")
+        pace = Pace(page)
+        self._vehicle, self._pins = Vehicle(page, map_view, pace), Pins(map_view, "alarms")
         self.overlays = [*self._vehicle.renderers, *self._pins.renderers]
         self.controls = stack(heading("Watch", "Check a drive against the map."), WatchControls(page), gap=10)
-        self.details, self.above_map = stack(AlarmList(page)), stack(Strip(page))
+        self.details, self.above_map = stack(AlarmList(page, pace)), stack(Strip(page, pace))
         page.on_action("files:drive", self.workspace.feature(Drives).add)
         page.on_action("alarm", self._open)
         page.on_action("alarm-cell", lambda id: (self._open(id), page.act("step", "map")))
-        page.watch(self._alarms, "alarms selected", self._draw_pins)
+        page.watch(self, "active", lambda: pace.hold(not self.active))
+        pace.watch(self._alarms, "alarms selected", self._draw_pins)
         page.watch(self.workspace, "background", self._draw_pins)
 
     def clicked(self, lat: float, lon: float) -> bool:

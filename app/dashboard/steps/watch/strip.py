@@ -9,6 +9,7 @@ from bokeh.models import CustomJSTickFormatter, FixedTicker, Range1d, Span
 from ...page import plots
 from ...page.html import html, join, swatch
 from ...page.numbers import counted
+from ...page.pace import Pace
 from ...page.page import Page
 from ...page.widgets import Text, stack
 from ...state.watch.live import Live
@@ -20,7 +21,7 @@ _TICKS, _HIGHEST = (0, 1, 4, 9), 9.0
 
 
 class Strip(pn.viewable.Viewer):
-    def __init__(self, page: Page) -> None:
+    def __init__(self, page: Page, pace: Pace) -> None:
         super().__init__()
         self._live = live = page.workspace.feature(Live)
         self._status, self._key = Text(), Text()
@@ -37,8 +38,9 @@ class Strip(pn.viewable.Viewer):
         plot.line("x", "y", source=self._levels, color=plots.BLUE, width=1.5, name="strip")
         chart = plots.pane(plot, "max(112px, 14vh)")
         self._layout = stack(self._status, chart, self._key, gap=2, css_classes=["map-bar"])
-        page.watch(live, "phase trace silence fraction raised drive_name", self._describe)
-        page.watch(live, "trace", self._plot)
+        page.watch(live, "phase silence", self._describe)
+        pace.watch(live, "trace fraction raised", self._describe)
+        pace.watch(live, "trace", self._plot)
 
     def __panel__(self) -> pn.Column:
         return self._layout

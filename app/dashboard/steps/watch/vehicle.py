@@ -6,45 +6,47 @@ import numpy as np
 
 from ...map.view import MapView
 from ...page import plots
+from ...page.pace import Pace
 from ...page.page import Page
 from ...state.watch.live import Live
+from ..alarms.pins import BOLD
 from .status import status
 
 MAX_ROUTE_POINTS = 5000
-_DARK = "#10151c"
+_DARK, _YELLOW = "#10151c", "#ffd23f"
 _COLOURS = {"good": plots.BLUE, "error": plots.RED, "warning": plots.ORANGE, "quiet": plots.GREY}
 
 
 class Vehicle:
     """`renderers` are for a step's `overlays`. What moves is on the overlay level, and repaints by itself."""
 
-    def __init__(self, page: Page, map_view: MapView) -> None:
+    def __init__(self, page: Page, map_view: MapView, pace: Pace) -> None:
         self._map, self._live = map_view, page.workspace.feature(Live)
         self._route, self._trail = plots.source("x", "y"), plots.source("x", "y", "alarm_y")
         self._here, self._source = plots.source("x", "y", "colour"), plots.source("x", "y")
         plot, trail = map_view.figure, {"source": self._trail, "level": "overlay", "line_join": "round"}
         here, source = ({"source": data, "level": "overlay"} for data in (self._here, self._source))
-        label = {"text_font": {"value": plots.FONT}, "text_font_size": "12px", "text_font_style": "bold"}
+        star = {"marker": "star", "size": 22, "fill_color": _YELLOW, "line_color": _DARK}
+        tag = {"anchor": "top_center", "y_offset": 16, "padding": (6, 2), "border_radius": 4}
+        tag |= {"text_color": _DARK, "background_fill_color": _YELLOW, **BOLD}
+        dot = {"size": 17, "fill_color": "colour", "line_color": "white", "line_width": 3}
         self.renderers = [
-            plot.line("x", "y", source=self._route, color="white", width=2, line_dash="2 4"),
-            plot.line("x", "y", color=_DARK, alpha=0.55, width=5.5, **trail),
-            plot.line("x", "y", color="white", width=3, **trail),
-            plot.line("x", "alarm_y", color=plots.RED, width=5, line_cap="round", **trail),
-            plot.scatter("x", "y", marker="star", size=22, fill_color="#ffd23f", line_color=_DARK, name="placed", **source),
-            plot.text(
-                "x", "y", {"value": "Simulated source"}, anchor="top_center", y_offset=16, padding=(6, 2),
-                border_radius=4, text_color=_DARK, background_fill_color="#ffd23f", **label, **source,
-            ),
-            plot.scatter("x", "y", size=30, fill_color="white", fill_alpha=0.35, line_color=None, **here),
-            plot.scatter("x", "y", size=16, fill_color="colour", line_color="white", line_width=3, name="vehicle", **here),
-        ]  # fmt: skip
+            plot.line("x", "y", source=self._route, color="white", width=3, line_dash="3 4"),
+            plot.line("x", "y", color="white", width=6, **trail),
+            plot.line("x", "y", color=plots.BLUE, width=3.5, **trail),
+            plot.line("x", "alarm_y", color=plots.RED, width=4.5, line_cap="round", **trail),
+            plot.scatter("x", "y", name="placed", **star, **source),
+            plot.text("x", "y", {"value": "Simulated source"}, **tag, **source),
+            plot.scatter("x", "y", size=32, fill_color="white", fill_alpha=0.35, line_color=None, **here),
+            plot.scatter("x", "y", name="vehicle", **dot, **here),
+        ]
         for names, draw in (
             ("route", self._draw_route),
             ("trace phase silence", self._draw_trail),
             ("source_place phase", self._draw_source),
         ):
-            page.watch(self._live, names, draw)
-            page.watch(page.workspace, "background", draw)
+            pace.watch(self._live, names, draw)
+            pace.watch(page.workspace, "background", draw)
 
     def _draw_route(self) -> None:
         lat, lon = self._live.route or (np.empty(0), np.empty(0))
