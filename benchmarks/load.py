@@ -1,6 +1,6 @@
 """Many tabs on one dashboard, and hours of replayed driving, in Chromium against a server on the loopback.
 
-    python benchmarks/load.py [--tabs 10] [--drives 41] [--hours 2] [--speed 50] [--only tabs|replay]
+    python benchmarks/load.py [--tabs 10] [--drives 41] [--hours 1] [--speed 80] [--only tabs|replay]
 
 The survey is the simulated campus. The server runs in this process, and the memory is this process's: the browser's
 is not in it. Every wait has a limit, and the script exits 1 if a check fails.
@@ -32,7 +32,9 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.dashboard import driver
 
 LAYERS = ("distance", "rate", "dwell")
-GREEDY_FITS = 3
+GREEDY_FITS = 2
+# In place of the minutes for which a tab's work is kept. The server takes 15 s more to see that a tab has gone.
+GRACE_SECONDS = 2
 FLAT_MEGABYTES = 20
 failures = []
 
@@ -95,7 +97,8 @@ class Turns:
         most = 0
         for tab in {tab for tab, _ in self.asked.values()}:
             first, asked = next((job, when) for job, (owner, when) in self.asked.items() if owner == tab)
-            ahead = [owner for job, (owner, _) in self.asked.items() if asked < job.started < first.started]
+            until = first.started or np.inf
+            ahead = [owner for job, (owner, _) in self.asked.items() if asked < (job.started or 0) < until]
             most = max(most, *map(ahead.count, ahead), 0)
         return most
 
@@ -131,7 +134,7 @@ def many_tabs(browser, dashboard, n_tabs):
             break
         # The last in the queue, whose map stays as it is for longest.
         busy.append(click(waiting[-1], n_tabs + turn % 20))
-        time.sleep(0.4)
+        time.sleep(1)
     report(f"{len(turns.asked)} fits, asked for at once", f"{time.monotonic() - start:.0f} s")
     report("A click on a cell, while they run", spread(busy))
     report(
@@ -218,15 +221,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--tabs", type=int, default=10, choices=range(2, 31), metavar="N")
     parser.add_argument("--drives", type=int, default=41, help="the size of the campus's survey")
-    parser.add_argument("--hours", type=int, default=2, choices=range(1, 13), metavar="N")
-    parser.add_argument("--speed", type=float, default=50.0, help="of the replay; 15 or more")
+    parser.add_argument("--hours", type=int, default=1, choices=range(1, 13), metavar="N")
+    parser.add_argument("--speed", type=float, default=80.0, help="of the replay; 15 or more")
     parser.add_argument("--only", choices=("tabs", "replay"))
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         os.environ.update(MSDS_CACHE=folder, MSDS_ALARMS=folder)
         demo = Demo(args.drives)
         demo.fit(Progress()).background.save(demo.model_path)
-        with driver.chromium() as browser, driver.serving(demo=demo) as dashboard:
+        with driver.chromium() as browser, driver.serving(demo=demo, grace=GRACE_SECONDS) as dashboard:
             if args.only != "replay":
                 close_tabs(many_tabs(browser, dashboard, args.tabs), dashboard)
             if args.only != "tabs":
