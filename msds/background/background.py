@@ -146,5 +146,5 @@ class Background:
 def load(path: StrPath) -> Background:
     """Open a model file."""
     parts = read_model(path)
-    fields = parts["fold_fields"]
-    return Background(**parts | {"fold_fields": FoldFields.of(fields)})
+    parts["fold_fields"] = FoldFields.of(parts["fold_fields"])
+    return Background(**parts)

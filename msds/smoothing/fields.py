@@ -104,7 +104,7 @@ class BlendField(Field):
     weights: np.ndarray
 
     def rows(self, sites: np.ndarray) -> np.ndarray:
-        return sum(weight * part.rows(sites) for weight, part in zip(self.weights, self.parts, strict=True))
+        return np.tensordot(self.weights, [part.rows(sites) for part in self.parts], 1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -73,12 +73,12 @@ def _groups(arcs: Arcs, parent: np.ndarray, y: np.ndarray, m: np.ndarray) -> np.
                 reach[cluster] = max(reach[cluster], reach[parent[cluster]])
         weight[reach[:n] > 0] *= 1e-9
 
-    edge = list(np.flatnonzero(reach[:n]))
+    edge = [site for site in range(n) if reach[site]]
     for site in edge:
         for arc in range(first[site], first[site + 1]):
             if reach[head[arc]] < reach[site] - 1:
                 reach[head[arc]] = reach[site] - 1
-                edge.append(np.int64(head[arc]))
+                edge.append(head[arc])
     kept = cluster_sums(parent, (reach[:n] > 0).astype(np.float64))
     top = np.arange(len(parent))
     for cluster in range(len(parent) - 1, -1, -1):
@@ -104,7 +104,7 @@ def _contract(arcs: Arcs, group: np.ndarray) -> tuple[Arcs, np.ndarray, np.ndarr
             if group[site] < group[head[arc]]:
                 edges[count, 0], edges[count, 1], full_arc[count] = group[site], group[head[arc]], arc
                 count += 1
-    small, along = build_arcs(np.int64(group.max() + 1), edges[:count])
+    small, along = build_arcs(int(group.max()) + 1, edges[:count])
     return small, along, full_arc[:count].copy()
 
 

@@ -71,7 +71,7 @@ class _Scales:
         self.members: list[sparse.csr_array] = []
         self.weights: list[np.ndarray] = []
         for start, end in itertools.pairwise(clusters.first):
-            noise = np.sqrt(max(np.count_nonzero(totals), _FEW_CLUSTERS))
+            noise = np.sqrt(max(int(np.count_nonzero(totals)), _FEW_CLUSTERS))
             self.weights.append((totals > 0) / (noise * np.maximum(totals, 1)))
             if clusters.parent[start] >= 0:
                 places = clusters.parent[start:end] - end, np.arange(end - start)

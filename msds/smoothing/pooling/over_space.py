@@ -51,12 +51,12 @@ Recipe = dict[Smoother, float]
 
 
 def smoothers_for(graph: Graph) -> tuple[Smoother, ...]:
-    some = slice(1, None, 2) if graph.n_sites > _LARGE else slice(None)
+    first, step = (1, 2) if graph.n_sites > _LARGE else (0, 1)
     has_tracks = graph.tracks is not None and len(graph.tracks) > 0
     return (
-        *(Smoother("even", stiffness) for stiffness in _EVEN_STIFFNESSES[some]),
-        *(Smoother("track", stiffness) for stiffness in _TRACK_STIFFNESSES[some] if has_tracks),
-        *(Smoother(kind, lam) for lam in _LAMBDAS[some] for kind in ("lasso", "plateau")),
+        *(Smoother("even", stiffness) for stiffness in _EVEN_STIFFNESSES[first::step]),
+        *(Smoother("track", stiffness) for stiffness in _TRACK_STIFFNESSES[first::step] if has_tracks),
+        *(Smoother(kind, lam) for lam in _LAMBDAS[first::step] for kind in ("lasso", "plateau")),
     )
 
 
