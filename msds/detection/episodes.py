@@ -51,7 +51,7 @@ class Tracker:
         `levels` is records × detectors × windows, as multiples of the thresholds.
         """
         touched = [self.open] if self.open else []
-        above = (levels > 1).any(axis=(1, 2))
+        above = levels.max(axis=(1, 2)) > 1
         for row in range(0 if self.open else int(np.argmax(np.r_[above, True])), len(levels)):
             clock, index, floor = int(steps.clock[row]), offset + row, 0
             if episode := self.open:

@@ -67,6 +67,12 @@ class Monitor:
     the known nuclides. `notes` say what limits the thresholds.
     """
 
+    background: Background
+    false_alarms_per_hour: float
+    detectors: tuple[str, ...]
+    thresholds: dict[str, float]
+    notes: tuple[str, ...]
+
     @one_blas_thread()
     def __init__(
         self,
@@ -85,10 +91,10 @@ class Monitor:
         self.background, self.false_alarms_per_hour = background, float(false_alarms_per_hour)
         names = default_detectors(background) if detectors is None else detectors
         self.detectors = choose_detectors(names, background)
-        self._atlas = Atlas(background)
-        self._namer = Namer(self._atlas.bands, sources)
+        self._atlas: Atlas = Atlas(background)
+        self._namer: Namer = Namer(self._atlas.bands, sources)
         null = Null.of(background, sources, progress.part(0, 0.6))
-        self._scorer = Scorer(self._atlas, null, self.detectors, self.false_alarms_per_hour)
+        self._scorer: Scorer = Scorer(self._atlas, null, self.detectors, self.false_alarms_per_hour)
         thresholds = self._scorer.thresholds(True, 1, progress.part(0.6, 1))
         self.thresholds = thresholds.levels
         self.notes = tuple(filter(None, [unavailable("nuclide", background), *thresholds.notes]))
@@ -162,7 +168,7 @@ class Monitor:
         single = np.zeros((len(part), len(self.detectors)))
         old = self._recent or _Recent(0, part[:0], places[:0], NO_STEPS, single[:0])
         start = int(old.steps.windows(WINDOW_SECONDS[-1:])[-1, 0]) if len(old.steps) else 0
-        columns = {
+        columns: dict[str, Any] = {
             n: np.concatenate([getattr(old.survey, n)[start:], getattr(part, n)]) for n in RECORD_FIELDS
         }
         # Each batch has its own list of logs.

@@ -38,7 +38,7 @@ class Null:
         fits = [background.without_fold(fold, progress) for fold in range(held_out.n_folds)]
         atlas, columns = Atlas(background, fits), held_out.columns
         steps = Timeline(atlas.rate).advance(
-            *(columns[name] for name in ("time", "live_time", "log", "number")),
+            **{name: columns[name] for name in ("time", "live_time", "log", "number")},
             totals=held_out.counts[:, atlas.bands.live].sum(axis=1),
             mapped=np.ones(len(held_out)),
         )

@@ -53,7 +53,7 @@ class PlacedSource:
             raise InputError(f"the log has {survey.n_channels:,} channels, but the model has {len(shape):,}")
         due = self.rate_at(survey.lat, survey.lon) * np.nan_to_num(survey.live_time) * survey.usable
         counts = survey.counts.astype(np.int32 if due.max(initial=0) < 1e8 else np.int64)
-        for record in np.flatnonzero(due > 1e-3):
+        for record in np.flatnonzero(due > 1e-3).tolist():
             # A stream for each record, so that the counts do not depend on how the log is cut up.
             rng = np.random.default_rng([self.seed, int(record_id(survey, record), 16)])
             counts[record] += rng.multinomial(rng.poisson(due[record]), shape)

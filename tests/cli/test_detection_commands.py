@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from msds_app.cli.main import main
 
 import msds
 from msds.energy.shapes import source_shape
 from msds.simulation.writing import write_log
-from msds_app.cli.main import main
 
 EXAMPLE = Path(__file__).parents[2] / "data" / "example.csv"
 STRICT = ["--false-alarms-per-hour", "0.05", "--json"]

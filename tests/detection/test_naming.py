@@ -1,4 +1,5 @@
 import dataclasses
+import re
 
 import numpy as np
 import pytest
@@ -7,22 +8,18 @@ from msds.detection.bands import Bands
 from msds.detection.naming import Namer
 from msds.detection.variation import physical_variation
 from msds.energy.measured import measured_source
+from msds.energy.nuclides import nuclide_name
 from msds.logs.spectrum import read_spectrum
 
-FILES = {
-    "Cs-137": "Cs137_b.xml",
-    "Co-60": "Co60_a.xml",
-    "Ba-133": "Ba133_a.xml",
-    "Eu-152": "Eu152_b.xml",
-    "Am-241": "data_am241.n42",
-}
 
-
-@pytest.mark.parametrize("name", FILES)
-def test_measured_sources_are_named_from_hundreds_of_counts_to_a_million(real_data, name):
+@pytest.mark.parametrize(
+    "file", ["Cs137_b.xml", "Co60_a.xml", "Ba133_a.xml", "Eu152_b.xml", "data_am241.n42"]
+)
+def test_measured_sources_are_named_from_hundreds_of_counts_to_a_million(real_data, file):
+    name = nuclide_name(re.findall(r"[A-Za-z]+\d+", file)[0])
     ground, _, calibration = read_spectrum(real_data / "spectra" / "bg.xml")
     bands = Bands.of(ground, dataclasses.replace(calibration, resolution=0.09))
-    source = measured_source(name, *read_spectrum(real_data / "spectra" / FILES[name]))
+    source = measured_source(name, *read_spectrum(real_data / "spectra" / file))
     usual, shape = bands.shares(np.array([ground, source.shape(bands.calibration, len(ground))]))
     namer, rng = Namer(bands), np.random.default_rng(0)
     for counts in (500, 1e4, 1e6):
