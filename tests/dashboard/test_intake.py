@@ -54,6 +54,15 @@ def test_a_survey_replaces_the_demo_and_its_settings(loop, workspace, demo, drop
     assert len(workspace.feature(Fits).history) == 1
 
 
+def test_a_site_plan_dropped_on_the_demo_stays_for_the_survey(loop, workspace, demo, drop, table):
+    demo.open_in(workspace)
+    loop.until(lambda: workspace.background)
+    plan = {"type": "Point", "coordinates": [-39, 30]}
+    drop(gate_geojson=json.dumps(plan))
+    drop(mine_csv=table)
+    assert not workspace.is_demo and workspace.site_plan == plan
+
+
 def test_a_bad_file_costs_nothing(loop, workspace, drop, table):
     drop(first_csv=table[:60])
     background = workspace.background

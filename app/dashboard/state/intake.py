@@ -83,6 +83,7 @@ class Intake(Feature):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         self._arriving: list[Path] = []
+        self._own_plan: dict[str, Any] | None = None
         # Files in the operator's folders that a browser named. Each is checked again before it is read.
         self.fenced: set[Path] = set()
 
@@ -90,8 +91,8 @@ class Intake(Feature):
         """Read these besides what is loaded. The demo is replaced, and never mixed with real records."""
         # Files that come while others are being read must not cost those.
         self._arriving += paths
-        if self.workspace.background is None:
-            self.workspace.jobs.cancel("demo")
+        if self.workspace.is_demo and self.workspace.background is None:
+            self._leave_demo()
         self._read(list(self.batches), list(self._arriving))
 
     def answer(self, problem: AmbiguityError, value: str) -> None:
@@ -136,7 +137,7 @@ class Intake(Feature):
             self.workspace.jobs.cancel(key)
         self.param.update(batches=(), apart=None, options={})
         self._leave_site()
-        self.workspace.site_plan = None
+        self.workspace.site_plan = self._own_plan = None
 
     def _read(self, batches: list[Batch], paths: Sequence[Path] = ()) -> None:
         options, before = dict(self.options), [batch.survey for batch in self.batches if batch.placed]
@@ -175,21 +176,24 @@ class Intake(Feature):
         self._arriving.clear()
         known = {id(problem) for batch in self.batches for problem in batch.problems}
         problems = [p for batch in arrival.batches for p in batch.problems if id(p) not in known]
-        self.param.update(batches=tuple(arrival.batches), apart=arrival.apart)
+        self.param.update(batches=tuple(arrival.batches), apart=arrival.apart or self.apart)
         if workspace.is_demo and (arrival.survey or arrival.model):
-            workspace.jobs.cancel("demo")
-            self._leave_site()
-            workspace.site_plan = None
+            self._leave_demo()
         changed = not workspace.is_demo and arrival.survey is not workspace.survey
         if changed:
             self._change_survey(arrival.survey)
         if arrival.model is not None:
             workspace.jobs.cancel("fit")
             fits.add(arrival.model, "opened")
+            if workspace.survey is not None and workspace.survey.logs != arrival.model.logs:
+                workspace.tell(
+                    "This model was made from other logs than those loaded. Tuning fits the logs.", "warning"
+                )
         elif changed:
             fits.fit()
         if arrival.site_plan is not None:
-            workspace.site_plan = arrival.site_plan
+            workspace.site_plan = self._own_plan = arrival.site_plan
+            workspace.tell("The site plan is loaded.")
         for problem in arrival.problems:
             workspace.fail(problem)
         warned = changed and arrival.survey is not None and bool(arrival.survey.warnings)
@@ -205,6 +209,11 @@ class Intake(Feature):
         elif self.workspace.survey is not None:
             fits.forget()
         self.workspace.survey = survey
+
+    def _leave_demo(self) -> None:
+        self.workspace.jobs.cancel("demo")
+        self._leave_site()
+        self.workspace.site_plan = self._own_plan
 
     def _leave_site(self) -> None:
         self.workspace.feature(Fits).forget(Settings())
