@@ -11,6 +11,7 @@ from bokeh.events import Tap
 from bokeh.models import DataRange1d, Range1d
 
 from msds.background.background import Background
+from msds.survey.calibration import REFERENCE_KEV
 
 from .page import plots
 from .page.html import action, callout, duration, html, join, place_words, swatch
@@ -22,6 +23,7 @@ from .state.fits import Fits
 from .state.selection import Selection
 
 LINE_POINTS, BAND_POINTS, RAW_BARS = 1024, 512, 128
+POINTS_A_PEAK = 7
 BAND_LEVEL = 0.9
 LOG_DECADES = 6
 
@@ -156,14 +158,15 @@ class SpectrumView(pn.viewable.Viewer):
             self._gap.xaxis.axis_label = label
             for plot in (self._linear, self._log):
                 plot.yaxis.axis_label = "% of counts per " + ("channel" if label == "Channel" else "keV")
-        bounds, overall = _density(spectra["global"], edges, shown, LINE_POINTS)
+        points = _line_points(background, edges[shown] - edges[0])
+        bounds, overall = _density(spectra["global"], edges, shown, points)
         ceiling = float(2 * overall.max())
         floor = max(ceiling * 10**-LOG_DECADES, float(np.quantile(overall, 0.1)) / 4)
         if self._log.y_range.reset_end != ceiling:
             self._log.y_range.update(start=floor, end=ceiling, reset_start=floor, reset_end=ceiling)
         for name, source in self.lines.items():
             if name in spectra:
-                y = _density(spectra[name], edges, shown, LINE_POINTS)[1]
+                y = _density(spectra[name], edges, shown, points)[1]
                 middles = (bounds[:-1] + bounds[1:]) / 2
                 source.data = {"x": middles, "y": y, "log": np.maximum(y, floor), "gap": y - overall}
             else:
@@ -243,6 +246,14 @@ def _channels_in_use(background: Background) -> int:
     return max(
         1, min(background.window.stop, int(counted[-1]) + 1 if len(counted) else background.n_channels)
     )
+
+
+def _line_points(background: Background, kev: float) -> int:
+    """Detail far finer than the detector's resolution is only the global spectrum's noise."""
+    resolution = background.calibration.resolution if background.calibration else None
+    if resolution is None:
+        return LINE_POINTS
+    return int(np.clip(POINTS_A_PEAK * kev / (resolution * REFERENCE_KEV), 256, LINE_POINTS))
 
 
 def _density(shares: np.ndarray, edges: np.ndarray, shown: int, points: int) -> tuple[np.ndarray, np.ndarray]:

@@ -19,7 +19,7 @@ MAX_SHAPES = 12_000
 NO_VALUE = "rgba(138, 148, 163, 0.3)"
 _HATCHING = {
     "light hatching": {"hatch_color": "white", "hatch_alpha": 0.26},
-    "dark hatching": {"hatch_color": "#4d5866", "hatch_alpha": 0.4},
+    "dark hatching": {"hatch_color": "#4d5866", "hatch_alpha": 0.22},
 }
 _IMAGE = ("x", "y", "dw", "dh", "image")
 

@@ -76,7 +76,7 @@ class PlanLayer:
         )
         plot.scatter("x", "y", source=self._points, size=7, fill_color="white", line_color="#10151c")
         self._names = names = plot.text(
-            "x", "y", "name", source=self._points, anchor="bottom_center", y_offset=-8, padding=(1, 5)
+            "x", "y", "name", source=self._points, anchor="bottom_center", y_offset=-8, padding=(6, 1)
         )
         names.glyph.update(
             text_font={"value": plots.FONT}, text_font_size="11px", text_color="white", border_radius=4

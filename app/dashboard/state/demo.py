@@ -107,7 +107,7 @@ class Demo:
         elif self.model_path.exists():
             jobs.submit("demo", "Opening the demo campus", self.background, fitted, lane="quick")
         else:
-            jobs.submit("demo", "Preparing the demo campus (first start only)", self.background, fitted)
+            jobs.submit("demo", "Preparing the demo campus", self.background, fitted)
 
     def _campus_soon(self, progress: Progress) -> simulation.Campus:
         time.sleep(FIRST_LOOK_SECONDS)

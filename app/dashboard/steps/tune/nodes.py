@@ -124,9 +124,9 @@ class NodesTab(Step):
 
 
 def _on_shared_scale(raw: Colouring, smoothed: Colouring) -> tuple[Colouring, Colouring]:
-    """Wide enough for the fit and for the better half of the raw cells, whose extremes are mere noise."""
+    """Wide enough for the fit and for most raw cells, whose extremes are mere noise."""
     known = raw.values[np.isfinite(raw.values)]
-    low, high = np.percentile(known, [25, 75]) if len(known) else (np.inf, -np.inf)
+    low, high = np.percentile(known, [10, 90]) if len(known) else (np.inf, -np.inf)
     limits = (min(np.min(smoothed.values), low), max(np.max(smoothed.values), high))
     return dataclasses.replace(raw, limits=limits), dataclasses.replace(smoothed, limits=limits)
 
