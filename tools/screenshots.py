@@ -1,7 +1,9 @@
 """Make the screenshots of the docs, in assets/screenshots/: `python tools/screenshots.py [NAME...]`."""
 
 import io
+import os
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +11,8 @@ from PIL import Image
 
 ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT))
+from msds_app.dashboard.state.watch.live import Live  # noqa: E402
+
 from msds.background.layers import distance_from_global  # noqa: E402
 from tests.dashboard.driver import Tab, chromium, serving  # noqa: E402
 
@@ -43,12 +47,52 @@ def methods(tab):
     tab.see("The methods compared")
 
 
+def screen(tab):
+    tab.step("screen")
+    tab.press("Screen the survey")
+    tab.see("source found")
+
+
+def test(tab):
+    tab.step("test")
+    tab.press("Run the experiment")
+    tab.see("This source is found")
+
+
+def watch(tab):
+    """The tour's drive, paused just past its source."""
+    tab.press("Tour")
+    tab.press("A hidden source, caught and named")
+    live = tab.workspace.feature(Live)
+    tab.until(lambda: live.raised and live.trace.status == "clear")
+    tab.on_server(live.pause)
+    tab.press("End the tour")
+
+
+def report(tab):
+    watch(tab)
+    test(tab)
+    tab.step("report")
+    tab.page.frame_locator("iframe").get_by_text("Gamma-ray background report").first.wait_for()
+
+
+def tour(tab):
+    tab.press("Tour")
+    tab.press("One global spectrum cries wolf")
+    tab.see("raise a false alarm")
+
+
 # Each starts from a new tab on the demo campus. The second item is the theme.
 SHOTS = {
     "map": (pick_the_store, "light"),
     "load": (load, "light"),
     "history": (history, "dark"),
     "methods": (methods, "light"),
+    "screen": (screen, "light"),
+    "test": (test, "light"),
+    "watch": (watch, "dark"),
+    "report": (report, "light"),
+    "tour": (tour, "light"),
 }
 
 
@@ -68,8 +112,10 @@ def save(tab, name):
 
 def main(names):
     FOLDER.mkdir(exist_ok=True)
-    with chromium() as browser, serving() as dashboard:
+    with chromium() as browser, serving() as dashboard, tempfile.TemporaryDirectory() as alarms:
         for name in names or SHOTS:
+            # No shot shows the user's own alarms, or those of an earlier shot.
+            os.environ["MSDS_ALARMS"] = os.path.join(alarms, name)
             arrange, theme = SHOTS[name]
             tab = Tab(browser, dashboard, SIZE, color_scheme=theme).open()
             tab.until(lambda tab=tab: tab.workspace.survey is not None)

@@ -14,7 +14,7 @@ from .page.widgets import Text, row
 from .state.experiment import Bench
 from .state.fits import Fits
 from .state.screening import Screen
-from .state.tour import FALSE_POSITIVE, HIDDEN_METRES, HIDDEN_NUCLIDE, LOOK_SECONDS, STOPS, Tour
+from .state.tour import FALSE_POSITIVE, HIDDEN_NUCLIDE, LOOK_SECONDS, STOPS, Tour
 from .state.watch.alarms import Alarms
 from .state.watch.live import Live
 from .steps.alarms.words import what
@@ -95,8 +95,9 @@ class TourBar(pn.viewable.Viewer):
     def _story(self, stop: str, background: Background) -> str:
         if stop == "drives":
             return html(
-                "A van with a small gamma spectrometer drove around this simulated campus <b>{} times</b>, for {} in "
-                "all. The lines are its tracks. It lingered on the main roads, and some {} m cells it crossed only once.",
+                "A van with a small gamma spectrometer drove around this simulated campus <b>{} times</b>, "
+                "for {} in all. The orange lines are its tracks. It spent many minutes in some {} m cells, "
+                "and only seconds in others.",
                 len(background.logs),
                 duration(background.seconds.sum()),
                 f"{background.grid.cell_size:g}",
@@ -119,8 +120,8 @@ class TourBar(pn.viewable.Viewer):
         if stop == "smoothed":
             return html(
                 "msds borrows from the cells around, and still keeps real borders sharp. The <b>blue line</b> is now "
-                "that cell’s normal spectrum, and the map shows the site itself: buildings, and a <b>storage site</b> in "
-                "the north-west."
+                "that cell’s normal spectrum, and the map shows what really differs from place to place. "
+                "Most of all a <b>storage site</b> for radioactive material, in the north-west."
             )
         if cell is None or not background.totals[cell]:
             return "Click a coloured cell to see its raw spectrum."
@@ -163,9 +164,9 @@ class TourBar(pn.viewable.Viewer):
             return "This drive ended without finding the source. Press Start, on the left, to drive again."
         if caught is None:
             return (
-                f"We have hidden a simulated {HIDDEN_NUCLIDE} source about {HIDDEN_METRES:g} m from the route, at the star. "
-                "The monitor knows nothing of it. Watch the score above the map as the van passes the storage site, and "
-                "then the star."
+                f"We have hidden a simulated {HIDDEN_NUCLIDE} source beside the route, at the star. The monitor "
+                "knows nothing of it. Watch the score above the map as the van passes the storage site, which "
+                "should stay quiet, and then the star."
             )
         others = len(live.raised) - 1
         return html(

@@ -73,6 +73,8 @@ class Tour(Feature):
         self._has_driven = self._has_toured = False
         workspace.param.watch(lambda *_: self._set_stage(), ["background", "is_demo"])
         workspace.param.watch(lambda *_: self._dress(), "step")
+        workspace.feature(Layers).param.watch(lambda _: setattr(self, "colouring", None), "layer")
+        self._live.param.watch(self._show_catch, "raised")
 
     @property
     def fits_here(self) -> bool:
@@ -161,6 +163,10 @@ class Tour(Feature):
             )
         else:
             self.colouring = None
+
+    def _show_catch(self, *_: object) -> None:
+        if self.stop == "caught" and self.caught:
+            self.workspace.feature(Alarms).selected = self.caught[0].id
 
     def _place(self, background: Background) -> Place | None:
         if self.stop in ("noisy", "smoothed"):

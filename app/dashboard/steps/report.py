@@ -73,7 +73,8 @@ class ReportStep(Step):
         self._parts.show(self._checklist())
         self._exports.show(join(heading("Exports", "The same results, for other tools."), _exports(contents)))
         # An alarm that is still going on changes several times a second.
-        if self._report.preview is None or not any(alarm.open for alarm in alarms):
+        has_one = self._report.preview is not None or "preview" in self.workspace.jobs.active
+        if not (has_one and any(alarm.open for alarm in alarms)):
             self._report.refresh()
 
     def _checklist(self) -> str:

@@ -94,7 +94,7 @@ class Live(Feature):
         rate, sources = self.false_alarms_per_hour, tuple(self._sources.measured.values())
         recipe = (background, rate, detectors, sources)
 
-        def work(progress: Progress) -> tuple[Feed, Monitor] | InputError:
+        def work(progress: Progress) -> tuple[Feed, Monitor] | str:
             from msds.detection.monitor import Monitor
 
             try:
@@ -109,12 +109,13 @@ class Live(Feature):
                 if isinstance(feed, Replay):
                     monitor.check(feed.survey)
             except InputError as refusal:
-                return refusal
+                # It belongs beside the map for as long as it holds, and not in a passing notice.
+                return str(refusal)
             return feed, monitor
 
-        def done(made: tuple[Feed, Monitor] | InputError) -> None:
-            if isinstance(made, InputError):
-                self._fail(made)
+        def done(made: tuple[Feed, Monitor] | str) -> None:
+            if isinstance(made, str):
+                self._fail(InputError(made))
                 return
             feed, monitor = made
             self._ready = (recipe, monitor)
@@ -217,6 +218,8 @@ class Live(Feature):
         self.stop()
         self._reset("idle")
         self.param.update(source_place=None, placing=False, notes=())
+        self._drives.param.update(added={}, drive="")
+        self._ready = None
 
     def _follow_fit(self, *_: object) -> None:
         background = self.workspace.background

@@ -80,6 +80,9 @@ class Patrol(threading.Thread):
         except Exception as failure:
             error = failure
         self._keep(self.monitor.finish())
+        if self._stopping.is_set():
+            # Its workspace may be gone. If not, the next alarm opens another file.
+            self.log.close()
         self._report(over=True, error=error)
 
     def _step(self, seconds: float) -> None:

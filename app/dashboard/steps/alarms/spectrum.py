@@ -17,7 +17,7 @@ from ...state.sources import Sources
 FLOOR = 0.5
 _SHOWN_SHARE = 0.99
 # The least share of the axis between two labels of lines.
-_LABEL_ROOM = 0.09
+_LABEL_ROOM = 0.12
 
 
 class AlarmSpectrum(pn.viewable.Viewer):
@@ -25,7 +25,7 @@ class AlarmSpectrum(pn.viewable.Viewer):
         super().__init__()
         self._sources = sources
         self._bars, self._expected = plots.source("x", "top", "usual"), plots.source("x", "y")
-        self._lines = plots.source("x", "y", "text")
+        self._lines = plots.source("x", "y", "text", "side")
         self._plot = plot = plots.plot(
             "", "", y_axis_type="log", x_range=Range1d(0, 1), y_range=Range1d(1, 10)
         )
@@ -35,7 +35,9 @@ class AlarmSpectrum(pn.viewable.Viewer):
         plot.varea("x", "usual", "top", fill_color=plots.RED, name=f"{name}-spectrum", source=self._bars)
         plot.line("x", "y", source=self._expected, color=plots.BLUE, width=2)
         font = {"text_font": {"value": plots.FONT}, "text_font_size": "12px", "text_color": plots.RED}
-        plot.text("x", "y", "text", source=self._lines, x_offset=4, y_offset=2, text_baseline="top", **font)
+        plot.text(
+            "x", "y", "text", source=self._lines, text_align="side", y_offset=2, text_baseline="top", **font
+        )
         self._key = Text()
         self._layout = stack(self._key, plots.pane(plot, "max(190px, 27vh)"), gap=4)
 
@@ -65,9 +67,7 @@ class AlarmSpectrum(pn.viewable.Viewer):
         for axis, start, end in ((plot.x_range, x[0], x[-1]), (plot.y_range, low, high)):
             axis.update(start=float(start), end=float(end), reset_start=float(start), reset_end=float(end))
         plot.xaxis.axis_label, plot.yaxis.axis_label = label, f"Counts in {alarm.seconds:.3g} s"
-        has_room = np.diff(lines, append=np.inf) > _LABEL_ROOM * (x[-1] - x[0])
-        texts = [f"{kev:.0f}" * int(room) for kev, room in zip(lines, has_room, strict=True)]
-        self._lines.data = {"x": lines, "y": np.full(len(lines), high), "text": texts}
+        self._lines.data = {"x": lines, "y": np.full(len(lines), high), **_labels(lines, x[-1] - x[0])}
         keys = [
             html("<span>{}Measured</span>", swatch(plots.BLUE + "59")),
             html('<span><i class="stroke" style="background:{}"></i>Expected</span>', plots.BLUE),
@@ -75,6 +75,16 @@ class AlarmSpectrum(pn.viewable.Viewer):
             len(lines) and html('<span><i class="dashes"></i>Nuclide’s lines</span>'),
         ]
         self._key.show(html('<div class="keys">{}</div>', join(*keys)))
+
+
+def _labels(lines: np.ndarray, span: float) -> dict[str, list[str]]:
+    """Each energy on the right of its line; on the left if another is near; and not at all in a crowd."""
+    room = np.diff(lines, prepend=-np.inf, append=np.inf) / (_LABEL_ROOM * span)
+    on_right, on_left = room[1:] > 1, room[:-1] > 2
+    return {
+        "text": [f" {kev:.0f} " if fits else "" for kev, fits in zip(lines, on_right | on_left, strict=True)],
+        "side": np.where(on_right, "left", "right").tolist(),
+    }
 
 
 def _bounds(counts: np.ndarray, least_stop: int) -> np.ndarray:
