@@ -11,6 +11,7 @@ from pathlib import Path
 import panel as pn
 from panel.io.server import get_server
 from tornado.ioloop import IOLoop, PeriodicCallback
+from tornado.websocket import WebSocketClosedError
 
 from msds.errors import InputError
 
@@ -32,10 +33,15 @@ SWEEP_MILLISECONDS = 1000
 # Files come over the websocket. The only body that a request has is the login form.
 MAX_BODY_BYTES = 64 * 2**10
 
-# A tab that closes while news is on its way is nothing to warn the operator of.
-logging.getLogger("bokeh.server.views.ws").addFilter(
-    lambda record: "connection was closed" not in str(record.msg)
-)
+
+def _is_worth_logging(record: logging.LogRecord) -> bool:
+    """A tab that closes while news is on its way is nothing to show the operator."""
+    error = record.exc_info[1] if record.exc_info else None
+    return not isinstance(error, WebSocketClosedError) and "connection was closed" not in str(record.msg)
+
+
+logging.getLogger("asyncio").addFilter(_is_worth_logging)
+logging.getLogger("bokeh.server.views.ws").addFilter(_is_worth_logging)
 
 
 class Dashboard:

@@ -1,8 +1,12 @@
 """How long the work of a tab that has gone is kept."""
 
+import asyncio
+import contextlib
+
 import pytest
 from msds_app.dashboard.state import workspaces as module
 from msds_app.dashboard.state.watch.live import Live
+from tornado.websocket import WebSocketClosedError
 
 
 @pytest.mark.parametrize(
@@ -18,3 +22,11 @@ def test_work_is_freed_when_its_time_is_up(loop, monkeypatch, closed, following,
     for now[0] in (kept_for - 1, kept_for):
         workspaces.sweep()
         assert workspace.closed == (now[0] == kept_for)
+
+
+@pytest.mark.parametrize(("error", "logged"), [(WebSocketClosedError(), False), (KeyError(), True)])
+def test_a_message_to_a_closed_tab_prints_no_traceback(caplog, error, logged):
+    with contextlib.closing(asyncio.new_event_loop()) as events:
+        events.call_exception_handler({"message": "Task exception was never retrieved", "exception": error})
+    assert bool(caplog.records) == logged
+    caplog.clear()
