@@ -7,6 +7,8 @@ from hypothesis import HealthCheck, settings
 settings.register_profile(
     "quick", max_examples=40, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
 )
+# For a hunt: --hypothesis-profile thorough --hypothesis-seed N
+settings.register_profile("thorough", settings.get_profile("quick"), max_examples=600, derandomize=False)
 settings.load_profile("quick")
 
 ROOT = Path(__file__).parent.parent

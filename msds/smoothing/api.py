@@ -19,6 +19,7 @@ from .methods import get_method, unheeded
 from .settings import Settings
 from .sites import Sites
 from .solvers.cuts import CutSolver
+from .solvers.ties import settle_ties
 
 
 @one_blas_thread()
@@ -68,5 +69,11 @@ def fused_lasso(y: ArrayLike, m: ArrayLike, edges: ArrayLike, lam: float) -> np.
     padding = PSEUDO_COUNT * trials[trials > 0].min(initial=1.0)
     # No edge can carry more than all the counts, so a larger λ changes nothing.
     capacity = min(float(lam), total + 1.0)
-    plateau, levels = CutSolver(graph.arcs, successes + padding * split, trials + padding)(capacity)
-    return np.clip(levels[plateau], 0, 1)
+    solver = CutSolver(graph.arcs, successes + padding * split, trials + padding)
+    plateau, levels = solver(capacity)
+    w = np.where(trials > 0, np.clip(levels[plateau], 0, 1), split)
+    if capacity > 0 and not trials.all():
+        # Beside large counts, the padding's pull on an empty site is lost in rounding.
+        _, head, reverse = graph.arcs
+        settle_ties(w, trials > 0, head[reverse], head, solver.flow / (capacity * (1 - 1e-9)), split)
+    return w

@@ -46,7 +46,7 @@ def test_agrees_with_a_convex_solver(shape, lam):
     m = random.poisson(random.choice([0.7, 20, 300], 144))
     y = random.binomial(m, np.where(np.arange(144) < 60, 0.25, 0.6))
     found, reference = msds.fused_lasso(y, m, edges, lam), convex_solution(y, m, edges, lam)
-    assert np.ptp(found) > 0.2
+    assert np.ptp(reference[m > 0]) > 0.1, "a flat answer would prove little"
     np.testing.assert_allclose(found[m > 0], reference[m > 0], atol=1e-4)
 
 
@@ -95,6 +95,12 @@ def test_a_huge_cell_does_not_drown_its_small_neighbours():
     y, m = np.array([3e11, 1, 9, 2]), np.array([1e12, 10, 10, 10])
     w = msds.fused_lasso(y, m, [[0, 1], [1, 2], [2, 3]], 0.5)
     np.testing.assert_allclose(w, [0.3, 0.2, 0.8, 0.25], atol=1e-6)
+
+
+def test_an_empty_cell_beside_huge_ones_takes_the_value_nearest_the_overall_split():
+    y, m = np.array([1e9, 0, 8e8, 0, 0]), np.array([1e9, 0, 1e9, 0, 1e9])
+    w = msds.fused_lasso(y, m, [[0, 1], [1, 2]], 1)
+    np.testing.assert_allclose(w, [1, 0.8, 0.8, 0.6, 0], atol=1e-6)
 
 
 def test_a_warm_start_gives_the_cold_answer_on_a_large_grid():

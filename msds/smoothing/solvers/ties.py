@@ -10,7 +10,7 @@ import numpy as np
 def settle_ties(
     w: np.ndarray, counted: np.ndarray, tail: np.ndarray, head: np.ndarray, load: np.ndarray, split: float
 ) -> None:
-    """Move each site that is not `counted` to the optimal value nearest `split`, as the exact solver does.
+    """Move each site that is not `counted` to the optimal value nearest `split`.
 
     `load` is the optimal flow from `tail` to `head`, as a share of what an edge can carry. Every optimal w
     falls only along edges that are full, so each counted site sets a floor and a ceiling on the empty ones
