@@ -103,10 +103,7 @@ def save(tab, name):
     while shot != last:
         tab.page.wait_for_timeout(1500)
         shot, last = tab.page.screenshot(), shot
-    image = Image.open(io.BytesIO(shot)).convert("RGB")
-    image.quantize(256, Image.Quantize.MEDIANCUT, kmeans=4, dither=Image.Dither.NONE).save(
-        FOLDER / f"{name}.png", optimize=True
-    )
+    Image.open(io.BytesIO(shot)).convert("RGB").save(FOLDER / f"{name}.png", optimize=True)
     print(f"{name}.png: {(FOLDER / f'{name}.png').stat().st_size // 1024} KB")
 
 

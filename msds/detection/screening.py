@@ -27,6 +27,8 @@ _FEWEST_RECORDS, _FEWEST_COUNTS, _FEWEST_BANDS = 12, 300, 16
 # Neighbouring lines of one flight see a source several times, yet it may be gone the next day.
 _VISITS_APART_SECONDS = 1800
 _MANY_PASSES = 6
+# Patchy fallout on real ground reaches just past the threshold.
+_PLAIN_MARGIN = 1.2
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -40,13 +42,18 @@ class Finding(Alarm):
     passes: int
     fixed: bool
 
+    @property
+    def faint(self) -> bool:
+        """So near the threshold that it may be a patch of the ground."""
+        return self.score < _PLAIN_MARGIN * self.threshold
+
     def describe(self) -> str:
         seen = "seen once" if self.passes == 1 else f"seen on {self.passes} passes"
         visits = ", a fixed source" if self.fixed else " of one visit" if self.passes > 1 else ""
-        return f"{super().describe()}; {seen}{visits}"
+        return f"{super().describe()}; {seen}{visits}{'; faint, so it may be the ground' * self.faint}"
 
     def as_json(self, spectra: bool = False) -> dict[str, Any]:
-        more = {"passes": self.passes, "fixed": self.fixed, "records": len(self.records)}
+        more = {"passes": self.passes, "fixed": self.fixed, "faint": self.faint, "records": len(self.records)}
         return super().as_json(spectra) | more
 
 
@@ -59,6 +66,11 @@ class Screening:
     calibration: Calibration | None
     n_records: int
     searched: bool = True
+
+    @property
+    def passed(self) -> tuple[Finding, ...]:
+        """The findings that are plainly no part of the site: neither fixed nor faint."""
+        return tuple(finding for finding in self.findings if not (finding.fixed or finding.faint))
 
     def mask(self, findings: Iterable[Finding] | None = None) -> np.ndarray:
         """True for the records of some findings, or of all. `survey[~mask]` is the survey without them."""

@@ -124,7 +124,9 @@ class _Bootstrap(Uncertainty):
     def _band(self, cell: int, level: float, group: int) -> tuple[np.ndarray, np.ndarray]:
         # So few refits cannot give a tail's quantile, but they do give a spread.
         cells, starts = np.array([cell]), np.arange(0, self._background.n_channels, group)
-        spectra = np.concatenate([fit.spectra(cells) for fit in (self._background, *self._resamples)])
+        spectra = np.vstack(
+            [self._background.spectra(cells), *(fit.spectra(cells) for fit in self._resamples)]
+        )
         shares = np.add.reduceat(spectra, starts, axis=1)
         spread = np.sqrt(np.mean(np.log(shares[1:] / shares[0]) ** 2, axis=0))
         # No resample has a count where the survey had none, but the fit is far from certain there.

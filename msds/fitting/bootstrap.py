@@ -60,7 +60,8 @@ def resample_fits(
         drawn = add_up(
             np.bincount(random.integers(max(n_blocks, 1), size=n_blocks), minlength=n_blocks)[block]
         )
-        counts = np.zeros(rest.shape, count_type(2 * int(rest.max()) + 100 + drawn.data.max(initial=0)))
+        most = 2 * int(rest.max()) + 100 + drawn.data.max(initial=0)
+        counts: np.ndarray = np.zeros(rest.shape, count_type(most))
         if not whole:
             for cells in blocks(*rest.shape):
                 counts[cells] = random.poisson(rest[cells])

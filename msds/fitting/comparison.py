@@ -107,10 +107,9 @@ class Comparison:
         best, *others = self.scores
         if not others:
             return ""
-        tied = [score.method for score in others if score.tied_with_best]
-        if not tied:
-            return f"{best.method} predicts the held-out records best, by more than the noise."
-        return f"{best.method} predicts the held-out records best; within the noise of it: {', '.join(tied)}."
+        tied = ", ".join(score.method for score in others if score.tied_with_best)
+        lead = f"though not clearly better than {tied}" if tied else "by more than the noise"
+        return f"The held-out records are best predicted by {best.method}, {lead}."
 
     def _variation(self) -> str:
         if self.blocks < _FEW_BLOCKS:
@@ -120,7 +119,7 @@ class Comparison:
         best, mapped = self.scores[0], max(self.scores, key=lambda score: score.map_gain)
         gain = f"{mapped.map_gain:.3f} ± {mapped.map_gain_error:.3f} with {mapped.method}"
         if self.spatial_variation:
-            text = f"The spectrum does change from place to place: knowing the place gains {gain}."
+            text = f"The site is worth mapping: knowing the place gains {gain}."
         elif self.spatial_variation is None:
             text = f"Any change from place to place is faint, at the edge of the noise: it gains {gain}."
         else:

@@ -12,6 +12,7 @@ from ..background.background import Background
 from ..background.held_out import FoldFields, HeldOut, hold_out
 from ..background.window import Window
 from ..blas import one_blas_thread
+from ..detection.screening import Screening, screen
 from ..energy.peaks import calibration_warning, settle_calibration
 from ..grid.grid import Grid
 from ..grid.histograms import bin_records
@@ -31,11 +32,15 @@ from .passed_sources import set_sources_aside
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A background, with what is needed to go on working at it. `cell` is each record's, or -1."""
+    """A background, with what is needed to go on working at it.
+
+    `cell` is each record's, or -1. `screening` is there if the method looked for sources first.
+    """
 
     background: Background
     cell: np.ndarray
     estimate: Estimate
+    screening: Screening | None = None
 
     def retuned(self, settings: Settings) -> Fit | None:
         """The fit for another depth or criterion, at once; or None where that takes a new solve."""
@@ -54,7 +59,7 @@ class Fit:
             settings=settings,
             notes=estimate.notes + tuple(note for note in old.notes if note not in self.estimate.notes),
         )
-        return Fit(background, self.cell, estimate)
+        return dataclasses.replace(self, background=background, estimate=estimate)
 
 
 def fit(
@@ -82,8 +87,10 @@ def fit_survey(survey: Survey, settings: Settings, progress: Progress, run: Run 
     grid, cell = placement.grid, placement.cell
     settings = settings.replace(cell_size=grid.cell_size)
     on_sources: tuple[str, ...] = ()
+    screening = None
     if "keep_sources" in method.controls and not settings.keep_sources:
-        cell, on_sources = set_sources_aside(survey, cell, grid.cell_size, progress.part(0.02, 0.2))
+        screening = screen(survey, grid.cell_size, progress=progress.part(0.02, 0.2))
+        cell, on_sources = set_sources_aside(screening, cell)
     placed = cell >= 0
     graph = grid_graph(grid, track_links(grid, survey.lat[placed], survey.lon[placed], survey.log[placed]))
     histograms = bin_records(survey.counts, cell, len(grid))
@@ -109,7 +116,7 @@ def fit_survey(survey: Survey, settings: Settings, progress: Progress, run: Run 
         simulated=survey.simulated,
     )
     progress.update(1, "Putting the background together")
-    return Fit(background, cell, estimate)
+    return Fit(background, cell, estimate, screening)
 
 
 def grid_graph(grid: Grid, tracks: np.ndarray | None = None) -> Graph:

@@ -60,7 +60,8 @@ def draw_map(panel: Axes, values: np.ndarray, title: str, **style: Any) -> Any:
     """A rows × columns array with its first row at the bottom. Returns the image, for a colour bar."""
     panel.set(title=title, xticks=[], yticks=[])
     panel.spines[:].set_visible(False)
-    return panel.imshow(values, **{"origin": "lower", "interpolation": "nearest"} | style)
+    style.setdefault("origin", "lower")
+    return panel.imshow(values, interpolation="nearest", **style)
 
 
 def mark_simulated(figure: Figure) -> None:

@@ -75,8 +75,8 @@ def test_the_whole_tour_beside_a_users_own_survey(new_tab, demo):
     with serving(demo=Demo(drives=8, settings=SETTINGS.replace(method="pooled")), files=[EXAMPLE]) as server:
         tab = new_tab(server).open()
         own = tab.workspace
+        tab.see("This survey shows signs of a source (Cs-137)")
         tab.step("screen")
-        tab.press("Screen the survey")
         tab.see("1 source found")
         tab.see("Left out")
         fitted, own_page = own.background, tab.page

@@ -115,6 +115,16 @@ def test_what_is_no_number_is_refused_and_the_box_goes_back(workspace):
     ]
 
 
+def test_a_source_that_the_fit_met_is_told_once_with_no_click(loop, loaded):
+    (finding,) = loaded.feature(Screen).findings
+    (notice,) = loaded.notices
+    assert finding.nuclide == "Cs-137" and "Cs-137" in notice.text
+    loaded.dismiss(notice.number)
+    loaded.feature(Fits).tune(cell_size=70)
+    loop.settle(loaded)
+    assert loaded.notices == ()
+
+
 @pytest.mark.parametrize("method", ["auto", "global"])
 def test_a_finding_is_left_out_or_kept_as_the_user_says(loop, loaded, screen, method):
     fits, survey, (finding,) = loaded.feature(Fits), loaded.survey, screen.findings
@@ -148,9 +158,11 @@ def test_choices_go_when_the_survey_changes(loop, loaded, screen):
     saved = through_json(screen)
     screen.restore(saved)
     assert through_json(screen) == saved and screen.left_out
+    earlier = screen.screening
     loaded.feature(Intake).reread({"live_time": "2"})
     loop.settle(loaded)
-    assert (screen.screening, fits.left_out, fits.settings.keep_sources) == (None, (), False)
+    assert screen.screening is fits.screening is not earlier
+    assert (fits.left_out, fits.settings.keep_sources) == ((), False)
     saved["findings"][0]["records"] = [10**6]
     with pytest.raises(InputError, match="records that the survey does not have"):
         screen.restore(saved)

@@ -24,6 +24,14 @@ def test_surveys_with_no_known_source_are_quiet(surveys, name):
     assert len(msds.screen(surveys[name]).findings) <= 1
 
 
+def test_a_faint_patch_is_reported_and_stays_in_the_fit(surveys):
+    uluru = surveys["uluru"]
+    (patch,) = msds.screen(uluru).findings
+    background = msds.fit(uluru, 150)
+    assert patch.faint and "may be the ground" in patch.describe()
+    assert background.records.sum() == uluru.usable.sum() and "faint" in background.notes[-1]
+
+
 def test_sources_are_named_and_leaving_their_records_out_removes_them(site):
     survey, sources = site.drive(), {100: ("Ir-192", 1e6), 130: ("Cs-137", 1500), 820: ("Am-241", 1000)}
     for middle, (name, counts) in sources.items():

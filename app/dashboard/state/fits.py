@@ -14,6 +14,7 @@ import numpy as np
 import param
 
 from msds.background.background import Background
+from msds.detection.screening import Screening
 from msds.errors import InputError
 from msds.fitting.duration import fit_seconds
 from msds.fitting.fit import Fit, fit_survey
@@ -76,6 +77,7 @@ class Fits(Feature):
     beside: Entry | None = param.Parameter(None, doc="Shown side by side with the current fit.")
     calibration: Calibration | None = param.Parameter(None, doc="The user's correction.")
     left_out: tuple[int, ...] = param.Parameter((), doc="The records that the user left out.")
+    screening: Screening | None = param.Parameter(None, doc="What the last solve found, if it looked.")
     estimate: float | None = param.Parameter(None, doc="The seconds of a long fit that waits for `start`.")
 
     def __init__(self, workspace: Workspace) -> None:
@@ -134,6 +136,7 @@ class Fits(Feature):
         def solved(fit: Fit, seconds: float) -> None:
             self.keep_solve(fit, self.left_out)
             self._add_fit(fit, "fitted", seconds)
+            self.screening = None if self.left_out else fit.screening
 
         if shared is not None and not self.left_out and _differ_in_tuning(wanted, shared[0]):
             self._submit(shared[1], borrowed, "slow")
@@ -197,7 +200,7 @@ class Fits(Feature):
         if self.left_out:
             # The choices go with the records that they were made of, and sources are set aside as usual.
             self.param.update(left_out=(), settings=self.settings.replace(keep_sources=False))
-        self.param.update(history=(), current=None, beside=None, estimate=None)
+        self.param.update(history=(), current=None, beside=None, estimate=None, screening=None)
         self.workspace.background = None
         if settings is not None:
             self._numbers = itertools.count(1)

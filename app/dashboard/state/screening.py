@@ -28,6 +28,8 @@ class Screen(Feature):
         self._fits = workspace.feature(Fits)
         workspace.param.watch(self._forget, "survey")
         workspace.param.watch(self._follow_cell, "picked")
+        self._fits.param.watch(self._take_from_fit, "screening")
+        self._take_from_fit()
 
     @property
     def findings(self) -> tuple[Finding, ...]:
@@ -53,7 +55,7 @@ class Screen(Feature):
             records = set(fits.left_out)
             return {finding.id for finding in self.findings if records.issuperset(finding.records.tolist())}
         # The default method sets these aside by itself, which shows in the number of records that it used.
-        passed = [finding for finding in self.findings if not finding.fixed]
+        passed = self.screening.passed
         rest = (survey.usable & ~self.screening.mask(passed)).sum()
         return {finding.id for finding in passed} if background.records.sum() <= rest else set()
 
@@ -109,6 +111,14 @@ class Screen(Feature):
         self.param.update(
             screening=screening, selected=screening.findings[0].id if screening.findings else None
         )
+
+    def _take_from_fit(self, *_: object) -> None:
+        """The default method screens the survey anyway. What it finds must not wait for a click."""
+        if self.screening is None and self._fits.screening is not None:
+            self._take(self._fits.screening)
+            names = ", ".join(dict.fromkeys(finding.nuclide or "unnamed" for finding in self.findings))
+            if names and not self.workspace.is_demo:
+                self.workspace.tell(f"This survey shows signs of a source ({names}). See Screen.", "warning")
 
     def _forget(self, *_: object) -> None:
         self.workspace.jobs.cancel("screen")

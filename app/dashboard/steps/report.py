@@ -125,7 +125,7 @@ class ReportStep(Step):
 def _exports(contents: Contents) -> str:
     from msds.exports.formats import FORMATS
 
-    offers = [("model", *_MODEL, None)]
+    offers: list[tuple[str, str, str, str | None]] = [("model", *_MODEL, None)]
     offers += [
         (f.key, f.name, f.description, f.unavailable(contents)) for f in FORMATS.values() if f.key != "report"
     ]

@@ -138,6 +138,7 @@ class ScreenStep(Step):
         self._spectrum.show(finding, background)
         self._choice.param.update(value=finding.id in left_out, disabled=not self._screen.is_fitted)
         seen = "There on separate visits, so probably fixed." if finding.fixed else "Seen on one visit only."
+        seen += " It is faint, and may be a patch of the ground." * finding.faint
         self._help.show(
             hint(f"{seen} Its {counted(len(finding.records), 'record')} are the dots on the map.")
         )

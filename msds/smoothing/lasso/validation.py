@@ -29,7 +29,8 @@ def validate(
     tables = [sites.counts, *map(sites.held_out, range(sites.n_folds))]
     work, nodes = partial(_choose, smoother, tree.splits(sites.mean)), range(tree.nodes_above(depth))
     chosen = map_nodes(work, tables, nodes, settings, progress, "Trying λ on held-out records")
-    lams, gains = np.array(chosen).reshape(-1, 2).T
+    table: np.ndarray = np.array(chosen).reshape(-1, 2)
+    lams, gains = table.T
     if depth is None:
         depth = int(np.argmax(np.append(0, np.cumsum(np.bincount(tree.level, gains)))))
     return lams[: tree.nodes_above(depth)], depth

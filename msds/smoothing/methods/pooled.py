@@ -48,7 +48,7 @@ class _Pool:
         maps = map_kept(
             lambda k: (scores.smoothed(k, recipes[k], progress),), used, inputs, self.settings, progress, step
         )
-        by_site = np.array(maps).reshape(len(used), self.graph.n_sites).T.copy()
+        by_site: np.ndarray = np.array(maps).reshape(len(used), self.graph.n_sites).T.copy()
         return LowRankField(basis.mean, by_site, basis.directions[used])
 
     def refit(self, recipes: list[Recipe], sites: Sites, progress: Progress) -> Field:

@@ -37,7 +37,7 @@ class Drives(Feature):
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
-        self.param.watch(lambda _: self.follows and self.list_files(), "follows")
+        self.param.watch(lambda _: self.list_files() if self.follows else None, "follows")
 
     @property
     def choices(self) -> dict[str, str]:

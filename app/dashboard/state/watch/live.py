@@ -191,9 +191,13 @@ class Live(Feature):
         if patrol is not self._patrol or self.phase in ("idle", "starting"):
             return
         warnings = tuple(dict.fromkeys((*self.warnings, *news.warnings)))[-MAX_WARNINGS:]
-        changes = {"trace": news.trace, "fraction": news.fraction, "warnings": warnings}
-        changes |= {"raised": self.raised | {alarm.id for alarm in news.alarms}}
-        changes |= {"silence": news.silence if self.is_on else 0}
+        changes = {
+            "trace": news.trace,
+            "fraction": news.fraction,
+            "warnings": warnings,
+            "raised": self.raised | {alarm.id for alarm in news.alarms},
+            "silence": news.silence if self.is_on else 0,
+        }
         self.param.update({name: new for name, new in changes.items() if new != getattr(self, name)})
         if news.error is not None:
             self._fail(news.error)

@@ -32,7 +32,7 @@ class WatchStep(Step):
         self.details, self.above_map = stack(AlarmList(page, pace)), stack(Strip(page, pace))
         page.on_action("files:drive", self.workspace.feature(Drives).add)
         page.on_action("alarm", self._open)
-        page.on_action("alarm-cell", lambda id: (self._open(id), page.act("step", "map")))
+        page.on_action("alarm-cell", self._open_cell)
         page.watch(self, "active", lambda: pace.hold(not self.active))
         pace.watch(self._alarms, "alarms selected", self._draw_pins)
         page.watch(self.workspace, "background", self._draw_pins)
@@ -50,6 +50,10 @@ class WatchStep(Step):
         self._alarms.select(id)
         if self._alarms.chosen and (place := place_of(self._alarms.chosen)):
             self.map.look_at(*place)
+
+    def _open_cell(self, id: str) -> None:
+        self._open(id)
+        self.page.act("step", "map")
 
     def _draw_pins(self) -> None:
         self._pins.show(list(self._alarms.alarms.values()), self._alarms.selected)

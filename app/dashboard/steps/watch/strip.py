@@ -32,7 +32,7 @@ class Strip(pn.viewable.Viewer):
         plot.yaxis.formatter = CustomJSTickFormatter(code="return tick ? `${Math.round(tick * tick)}×` : '0'")
         plot.xaxis.axis_label_standoff, plot.grid.visible = 0, False
         plot.vstrip(
-            "left", "right", source=self._shaded, fill_color="colour", fill_alpha=0.25, line_color=None
+            "left", "right", source=self._shaded, fill_color="colour", fill_alpha=0.35, line_color=None
         )
         plot.add_layout(Span(location=1, dimension="width", line_color=plots.RED, line_dash="4 3"))
         plot.line("x", "y", source=self._levels, color=plots.BLUE, width=1.5, name="strip")
@@ -60,7 +60,7 @@ class Strip(pn.viewable.Viewer):
         counts = html('<span class="{0}" title="{1}">{1}</span>', "unchecked" * bool(troubles), tally)
         keys = (
             html('<span><i class="dashes level"></i>Threshold</span>'),
-            html("<span>{}Not fully checked</span>", swatch(plots.ORANGE + "59")),
+            html("<span>{}Not fully checked</span>", swatch(plots.GREY + "59")),
             counts,
         )
         self._key.show(html('<div class="keys strip">{}</div>', join(*keys)))
@@ -71,7 +71,7 @@ class Strip(pn.viewable.Viewer):
         self._levels.data = {"x": recent["end"] / 60, "y": heights.astype(np.float32)}
         spans = {
             plots.RED: recent["status"] == "alarm",
-            plots.ORANGE: np.isin(recent["status"], list(TROUBLES)),
+            plots.GREY: np.isin(recent["status"], list(TROUBLES)),
         }
         shaded: dict[str, list] = {"left": [], "right": [], "colour": []}
         start = float(recent["start"][0]) if len(recent) else 0.0

@@ -27,7 +27,8 @@ class Vehicle:
         plot, trail = map_view.figure, {"source": self._trail, "level": "overlay", "line_join": "round"}
         here, source = ({"source": data, "level": "overlay"} for data in (self._here, self._source))
         star = {"marker": "star", "size": 22, "fill_color": _YELLOW, "line_color": _DARK}
-        tag = {"anchor": "top_center", "y_offset": 16, "padding": (6, 2), "border_radius": 4}
+        # Clear of the pin of the alarm that the source will raise.
+        tag = {"anchor": "bottom_center", "y_offset": -32, "padding": (6, 2), "border_radius": 4}
         tag |= {"text_color": _DARK, "background_fill_color": _YELLOW, **BOLD}
         dot = {"size": 17, "fill_color": "colour", "line_color": "white", "line_width": 3}
         self.renderers = [
