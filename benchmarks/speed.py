@@ -60,18 +60,28 @@ def warm_up():
 
 
 def against_admm(sites, nodes, threads):
-    """A fit's work on some nodes, against ADMM at the λ of their paths, in the same order.
+    """A fit's work on some nodes, against ADMM: at the λ that the fit tries, and along the whole path.
 
-    ADMM is handed the exact answers, so that it can stop as soon as it is within 1e-3 of them.
+    The whole path runs from the least λ at which the node is flat down to the last candidate. ADMM is handed the
+    exact answers, so that it can stop as soon as it is within 1e-3 of them.
     """
     splitter, trails, arcs = Splitter(sites.counts), decompose(sites.graph), sites.graph.arcs
     smoother = NodeSmoother.of(sites.graph, int(np.count_nonzero(sites.totals)))
-    splits, problems = splitter.tree.splits(sites.mean), []
+    splits, tried, whole = splitter.tree.splits(sites.mean), [], []
+
+    def problem(path, points):
+        lams, exact = [point.lam for point in points], CutSolver(arcs, *path.padded())
+        return path, lams, [levels[plateau] for plateau, levels in map(exact, lams)]
+
     for node in nodes:
         path = smoother.path(*splitter.counts(node), splits[node])
         path.choose("bic", smoother.n_visited)
-        lams, exact = [point.lam for point in path.points.values()][1:], CutSolver(arcs, *path.padded())
-        problems.append((path, lams, [levels[plateau] for plateau, levels in map(exact, lams)]))
+        tried.append(problem(path, list(path.points.values())[1:]))
+        path.choose("bic", smoother.n_visited, np.inf)
+        points = sorted(list(path.points.values())[1:], key=lambda point: -point.lam)
+        while len(points) > 1 and points[1].plateaus <= 1:
+            points.pop(0)
+        whole.append(problem(path, points))
 
     def fit(path, *_):
         smoother.choose(path.y, path.m, path.split, ("bic",))
@@ -87,15 +97,19 @@ def against_admm(sites, nodes, threads):
     def unaided(path, lams, _):
         list(map(AdmmSolver(trails, *path.padded()).solve, lams))
 
-    with ThreadPoolExecutor(threads) as pool:
-        ours, bare, told, alone = (
-            timed(lambda solve=solve: list(pool.map(lambda problem: solve(*problem), problems)))
-            for solve in (fit, cuts, admm, unaided)
-        )
-    return (
-        f"msds {ours:.3f} s (every λ solved in full {bare:.3f} s), ADMM {told:.3f} s ({told / ours:.1f} times), "
-        f"ADMM by its own stopping rule {alone:.2f} s ({alone / ours:.1f} times)"
-    )
+    def seconds(solve, problems):
+        with ThreadPoolExecutor(threads) as pool:
+            return timed(lambda: list(pool.map(lambda problem: solve(*problem), problems)))
+
+    ours = seconds(fit, tried)
+    others = {
+        "cuts at every λ tried, no shortcuts": seconds(cuts, tried),
+        "ADMM at the λ tried": seconds(admm, tried),
+        "ADMM along the whole path": seconds(admm, whole),
+        "ADMM at the λ tried, by its own stopping rule": seconds(unaided, tried),
+    }
+    lines = [f"{name} {value:.3f} s ({value / ours:.1f} times)" for name, value in others.items()]
+    return "\n  ".join([f"msds {ours:.3f} s", *lines])
 
 
 def node_path(size):

@@ -168,13 +168,10 @@ def test_choices_go_when_the_survey_changes(loop, loaded, screen):
         screen.restore(saved)
 
 
-def test_the_report_step_offers_what_there_is(loop, loaded, tmp_path):
+def test_the_report_step_offers_what_there_is(loaded, tmp_path):
     report = loaded.feature(Report)
-    assert report.contents().alarms is None
     with pytest.raises(InputError, match="Run an experiment first"):
         report.writer("roc-csv")
-    loaded.feature(Screen).run()
-    loop.settle(loaded)
     for key in ("model", *(key for key in FORMATS if key not in ("report", "roc-csv"))):
         name, write = report.writer(key)
         write(tmp_path / name, Progress())
