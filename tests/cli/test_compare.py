@@ -21,7 +21,7 @@ def test_the_table_has_a_row_for_each_method_and_a_verdict(capsys):
     assert main(["compare", EXAMPLE, "--methods", "global", "histogram"]) == 0
     out = capsys.readouterr().out
     assert "120 simulated records" in out and "\nglobal " in out and "\nhistogram " in out
-    assert "predicts the held-out records best" in out
+    assert "records are best predicted by histogram" in out
 
 
 def test_an_unknown_method_exits_2(capsys):
