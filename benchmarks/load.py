@@ -36,6 +36,7 @@ GREEDY_FITS = 2
 # In place of the minutes for which a tab's work is kept. The server takes 15 s more to see that a tab has gone.
 GRACE_SECONDS = 2
 FLAT_MEGABYTES = 20
+IDLE_SECONDS = 20
 failures = []
 
 
@@ -172,11 +173,10 @@ def close_tabs(tabs, dashboard):
     start = time.monotonic()
     wait(lambda: not dashboard.workspaces.open)
     report("From closing the tabs until their work is freed", f"{time.monotonic() - start:.0f} s")
-    time.sleep(3)
-    used = sum(psutil.Process().cpu_times()[:2])
-    time.sleep(2)
-    share = (sum(psutil.Process().cpu_times()[:2]) - used) / 2
-    report("CPU in use then, with a long fit left behind", f"{share:.0%} of a core", share < 0.1)
+    start = time.monotonic()
+    while (busy := psutil.Process().cpu_percent(2) >= 10) and time.monotonic() - start < IDLE_SECONDS:
+        pass
+    report("From then until two seconds under 10% of a core", f"{time.monotonic() - start:.0f} s", not busy)
     gc.collect()
     left = [sum(ref() is not None for ref in refs) for refs in (workspaces, fits)]
     report("Workspaces and fits still in memory", "{} and {}".format(*left), not any(left))

@@ -56,7 +56,6 @@ def warm_up():
     run("gfl", sites, depth=1)
     example = msds.read(Path(__file__).parent.parent / "data/example.csv")
     distance_from_global(msds.fit(example))
-    against_admm(radiological_sites(6, 60, 8)[0], range(7), 1)
 
 
 def against_admm(sites, nodes, threads):
@@ -99,6 +98,7 @@ def against_admm(sites, nodes, threads):
 
     def seconds(solve, problems):
         with ThreadPoolExecutor(threads) as pool:
+            solve(*problems[0])  # a first call may compile
             return timed(lambda: list(pool.map(lambda problem: solve(*problem), problems)))
 
     ours = seconds(fit, tried)

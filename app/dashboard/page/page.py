@@ -22,6 +22,7 @@ from .bridge import Bridge
 from .uploads import Uploads, safe_name
 
 DOWNLOAD_CHUNK = 3 * 2**20
+QUICK_WAITS, WAIT_MILLISECONDS = 10, 8
 
 
 class Page:
@@ -143,7 +144,12 @@ class Page:
         self._connected = True
         self.document.add_next_tick_callback(self._flush)
 
-    def _flush(self) -> None:
+    def _flush(self, waits: int = QUICK_WAITS) -> None:
+        # Each message costs the browser a layout of the page, so a quick job's result is worth a moment's wait.
+        if self._due and waits and any(job.lane == "quick" for job in self.workspace.jobs.active.values()):
+            assert self.document is not None
+            self.document.add_timeout_callback(partial(self._flush, waits - 1), WAIT_MILLISECONDS)
+            return
         # The browser gets all the changes together, and paints once.
         with hold(self.document):
             while self._due:
