@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import panel as pn
+from bokeh.settings import settings as bokeh_settings
 from panel.io.server import get_server
 from tornado.ioloop import IOLoop, PeriodicCallback
 from tornado.websocket import WebSocketClosedError
@@ -63,6 +64,8 @@ class Dashboard:
         access = access or Access()
         self.logins = Logins(access.accounts) if access.accounts else None
         pn.config.css_files = ["assets/views.css"]
+        # It only logs hints for developers, and takes a tenth of a page's time.
+        bokeh_settings.perform_document_validation = False
         try:
             self.server = get_server(
                 {"/": self._page},

@@ -34,6 +34,10 @@ _STEPS = {step.key: step for step in STEPS}
 
 
 class _Template(pn.Template):
+    def __repr__(self) -> str:
+        # Panel asks for this after each root, and its own describes every widget: a tenth of a page's time.
+        return "msds page"
+
     def server_doc(self, doc: Any = None, *args: Any, **options: Any) -> Any:
         # Otherwise Bokeh walks through all the models again for each root: a third of the time of a first page.
         with doc.models.freeze():
