@@ -53,7 +53,7 @@ class Shell:
         self._spectrum = stack(self.spectrum)
         self._places = {name: stack(gap=0) for name in ("controls", "details", "above_map")}
         # A bar across the foot of the page, which takes no room while it is empty.
-        self.tour_bar = stack(TourBar(page, self.map))
+        self.tour_bar = stack(TourBar(page, self.map), gap=0)
         self._flag, self._tour = Flag(page), self.workspace.feature(Tour)
         workspace = self.workspace
         page.on_action("step", lambda key: setattr(workspace, "step", key))

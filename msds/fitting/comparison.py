@@ -117,18 +117,18 @@ class Comparison:
         if not self._maps:
             return "Include a method that makes a map to learn whether the spectrum changes with the place."
         best, mapped = self.scores[0], max(self.scores, key=lambda score: score.map_gain)
-        gain = f"{mapped.map_gain:.3f} ± {mapped.map_gain_error:.3f} with {mapped.method}"
+        gain = f"{mapped.map_gain:.3f} ± {mapped.map_gain_error:.3f} of {mapped.method}'s score"
         if self.spatial_variation:
-            text = f"The site is worth mapping: knowing the place gains {gain}."
+            text = f"The site is worth mapping: {gain} comes from knowing the place."
         elif self.spatial_variation is None:
-            text = f"Any change from place to place is faint, at the edge of the noise: it gains {gain}."
+            text = f"Any change from place to place is faint, at the edge of the noise: it gives {gain}."
         else:
             text = (
                 "This survey shows no spatial variation worth mapping: no map of the spectrum's shape "
                 "beats its own average over the site by more than the noise."
             )
             if mapped.map_gain > _ROUNDING:
-                text += f" The most that knowing the place gains is {gain}."
+                text += f" The most that comes from knowing the place is {gain}."
         if not self.spatial_variation and len(self.folds) < N_FOLDS:
             text += " Holding out all five folds is a keener test."
         if best.score > _TIED_ERRORS * best.error + _ROUNDING and best.map_gain < best.score / 2:

@@ -13,6 +13,7 @@ from ..page.page import Page
 from ..page.widgets import Text, field, row, segments, stack
 from ..state.colouring import LAYERS, Layers
 from ..state.fits import Fits
+from ..state.tour import Tour
 from .fit_words import fit_summary
 from .step import Step
 
@@ -63,6 +64,7 @@ class MapStep(Step):
         for bound in (self._from, self._to):
             page.on_change(bound, lambda _: self._set_window())
         page.watch(layers, "layer window", self._show_layer)
+        page.watch(self.workspace.feature(Tour), "colouring", self._show_layer)
         page.watch(self.workspace, "background survey site_plan", self._show_layer)
         page.watch(self.workspace, "background", self._describe)
 
@@ -74,7 +76,12 @@ class MapStep(Step):
 
     def _show_layer(self) -> None:
         layers, background = self._layers, self.workspace.background
-        self._layer_help.show(hint(LAYERS[layers.layer].help))
+        if self.workspace.feature(Tour).colouring is None:
+            self._layer_help.show(hint(LAYERS[layers.layer].help))
+        else:
+            self._layer_help.show(
+                callout("The tour is showing a map of its own, named above the colour bar.")
+            )
         self._plan.disabled = self.workspace.site_plan is None
         self._tracks.disabled = self.workspace.survey is None
         self._window.visible = layers.layer == "window" and background is not None
