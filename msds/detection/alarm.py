@@ -109,11 +109,11 @@ def time_from_iso(text: str | None) -> float:
     return math.nan if text is None else datetime.fromisoformat(text).timestamp()
 
 
-def record_id(survey: Survey, index: int) -> str:
-    """A name that depends on the record alone, so that a restarted monitor gives an alarm the same one."""
+def record_id(survey: Survey, index: int, kind: str = "") -> str:
+    """A name that depends on the record and `kind` alone, so that a restarted monitor gives an alarm the same."""
     time = survey.time[index]
     when = f"{time:.3f}" if np.isfinite(time) else survey.number[index]
-    label = f"{when} {survey.lat[index]:.6f} {survey.lon[index]:.6f}".encode()
+    label = f"{kind}{when} {survey.lat[index]:.6f} {survey.lon[index]:.6f}".encode()
     return hashlib.sha256(label + survey.counts[index].astype("<i8").tobytes()).hexdigest()[:12]
 
 

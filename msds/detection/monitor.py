@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import numbers
 from collections.abc import Iterable, Sequence
@@ -107,6 +108,7 @@ class Monitor:
             quiet_milliseconds(self.false_alarms_per_hour), self.detectors[0] == "nuclide"
         )
         self._mismatch = MismatchCheck(self._atlas)
+        self._checks_detector = True
         self._recent: _Recent | None = None
         self._open: tuple[Episode, int, Alarm] | None = None
 
@@ -123,7 +125,8 @@ class Monitor:
     @one_blas_thread()
     def feed(self, survey: Survey) -> Update:
         places = self._places(survey)
-        self._mismatch.add(survey, places)
+        if self._checks_detector:
+            self._mismatch.add(survey, places)
         status, levels = np.empty(len(survey), "U11"), np.empty((len(survey), len(self.detectors)))
         alarms: dict[str, Alarm] = {}
         for start in range(0, len(survey), _PART_RECORDS):
@@ -142,6 +145,13 @@ class Monitor:
         """The alarms of a whole log."""
         self.reset()
         return [alarm for alarm in self.feed(survey).alarms if not alarm.open] + self.finish()
+
+    def _twin(self) -> Monitor:
+        """Another with these thresholds and no records, for counts that were altered on purpose."""
+        twin = copy.copy(self)
+        twin.reset()
+        twin._checks_detector = False
+        return twin
 
     def _places(self, survey: Survey) -> np.ndarray:
         places, fix = np.full(len(survey), NOWHERE), survey.has_fix
@@ -190,7 +200,9 @@ class Monitor:
         fields: dict[str, Any] = {"open": not episode.closed}
         if not known:
             start = episode.start - offset
-            fields |= {"id": record_id(survey, episode.opened - offset), "simulated": survey.simulated}
+            # A drill's alarm must not take the place, or the acknowledgement, of a real one at that record.
+            kind = "drill" if survey.simulated and not self.background.simulated else ""
+            fields |= {"id": record_id(survey, episode.opened - offset, kind), "simulated": survey.simulated}
             fields |= {"start": float(survey.time[start]), "first_record": int(survey.number[start])}
         if not known or known[1] != episode.last:
             fields |= self._strongest(episode, recent)

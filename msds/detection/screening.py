@@ -148,7 +148,7 @@ def _finding(survey: Survey, passes: list[Pass], finder: PassFinder, shape: np.n
     revisited = np.ptp(times) > _VISITS_APART_SECONDS if np.isfinite(times).all() else np.ptp(logs) > 0
     first, last = best.extent.start, best.extent.stop - 1
     return Finding(
-        id=record_id(survey, best.peak),
+        id=record_id(survey, best.peak, "finding"),
         **peak_fields(survey, best.peak),
         detector="nuclide",
         score=best.score,

@@ -46,7 +46,10 @@ class Patrol(threading.Thread):
     """
 
     def __init__(self, feed: Feed, monitor: Monitor, log: SiteLog, tell: Callable[[News], None]) -> None:
+        from msds.detection.drill import Drill
+
         super().__init__(name="msds-watch", daemon=True)
+        self._drill = Drill(monitor)
         self.feed, self.monitor, self.log, self._tell = feed, monitor, log, tell
         self.speed, self.paused = 1.0, False
         self.placed: PlacedSource | None = None
@@ -79,7 +82,7 @@ class Patrol(threading.Thread):
                     self._report()
         except Exception as failure:
             error = failure
-        self._keep(self.monitor.finish())
+        self._keep(self._drill.finish())
         if self._stopping.is_set():
             # Its workspace may be gone. If not, the next alarm opens another file.
             self.log.close()
@@ -95,9 +98,7 @@ class Patrol(threading.Thread):
             )
             self._silence = max(int(waited), 1) if is_late else 0
             return
-        if (placed := self.placed) is not None:
-            batch = placed.add_to(batch, self.monitor.background)
-        update = self.monitor.feed(batch)
+        update = self._drill.feed(batch, self.placed)
         self._keep(update.alarms)
         self._warnings += self.monitor.take_warnings()
         self._trace, self._silence = self._trace.after(batch, update), 0
