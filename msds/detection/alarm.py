@@ -17,6 +17,8 @@ from ..survey.survey import Survey
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _TIMES = ("time", "start", "end", "acknowledged")
 _DECIMALS = {"lat": 7, "lon": 7, "score": 3, "threshold": 3, "seconds": 3}
+# Patchy fallout on real ground reaches just past screening's threshold.
+_PLAIN_MARGIN = 1.2
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -25,7 +27,7 @@ class Alarm:
 
     `nuclide` is None where no known nuclide fits, and `also` names others in the same spectrum. `observed` and
     `expected` are the counts of each channel in the strongest `seconds`. An alarm that is not `mapped` comes
-    from the place-free test. Times are seconds since 1970 UTC.
+    from the place-free test, and a `screened` one from screening a survey. Times are seconds since 1970 UTC.
     """
 
     id: str
@@ -48,12 +50,18 @@ class Alarm:
     expected: np.ndarray
     mapped: bool
     simulated: bool
+    screened: bool = False
     open: bool = False
     acknowledged: float | None = None
     note: str = ""
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.describe()}>"
+
+    @property
+    def faint(self) -> bool:
+        """Found by screening, and so near the threshold that it may be a patch of the ground."""
+        return self.screened and self.score < _PLAIN_MARGIN * self.threshold
 
     def acknowledge(self, note: str = "", when: float | None = None) -> Self:
         """A copy that has been seen by someone."""
@@ -86,6 +94,7 @@ class Alarm:
 
 def alarm_from_json(plain: dict[str, Any]) -> Alarm:
     """The inverse of `as_json(spectra=True)`. Raises KeyError, TypeError or ValueError on anything else."""
+    plain = {"screened": False} | plain
     values = {field.name: plain[field.name] for field in dataclasses.fields(Alarm)}
     values |= {name: math.nan if values[name] is None else float(values[name]) for name in _DECIMALS}
     values |= {name: time_from_iso(values[name]) for name in _TIMES}

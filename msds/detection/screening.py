@@ -27,8 +27,6 @@ _FEWEST_RECORDS, _FEWEST_COUNTS, _FEWEST_BANDS = 12, 300, 16
 # Neighbouring lines of one flight see a source several times, yet it may be gone the next day.
 _VISITS_APART_SECONDS = 1800
 _MANY_PASSES = 6
-# Patchy fallout on real ground reaches just past the threshold.
-_PLAIN_MARGIN = 1.2
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -41,11 +39,7 @@ class Finding(Alarm):
     records: np.ndarray
     passes: int
     fixed: bool
-
-    @property
-    def faint(self) -> bool:
-        """So near the threshold that it may be a patch of the ground."""
-        return self.score < _PLAIN_MARGIN * self.threshold
+    screened: bool = True
 
     def describe(self) -> str:
         seen = "seen once" if self.passes == 1 else f"seen on {self.passes} passes"

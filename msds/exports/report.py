@@ -15,6 +15,7 @@ import numpy as np
 from .. import __version__
 from ..background.background import Background
 from ..detection.alarm import iso_time
+from ..fitting.passed_sources import SOURCE_NOTE
 from ..progress import Progress
 from .cells import Layer, cell_layers
 from .contents import Contents
@@ -25,7 +26,7 @@ from .text import clean
 MOST_ALARM_SPECTRA = 24
 _MOST_PINS = 99
 _SMALL_MAPS = ("distance_from_global", "live_time", "potassium_share", "thorium_share")
-_SETTING_NAMES = {"lam": "λ", "fold_top": "Top channels folded", "keep_sources": "Sources kept as background"}
+_SETTING_NAMES = {"lam": "λ", "fold_top": "Top channels folded"}
 _ORIGINS = {"file": "from the logs", "user": "given by the user", "peaks": "found from the natural peaks"}
 
 
@@ -57,6 +58,7 @@ def write_report(path: Path, contents: Contents, progress: Progress) -> None:
         warnings=[*background.warnings, *contents.warnings],
         overview=_overview(background),
         settings=_settings(background),
+        source_notes=[note for note in background.notes if note.startswith(SOURCE_NOTE)],
         layers=layers,
         most_pins=_MOST_PINS,
         pictures=pictures,
@@ -137,6 +139,8 @@ def _settings(background: Background) -> dict[str, str]:
     for name, value in settings.stored().items():
         if name == "channels" and value:
             shown["Channels smoothed"] = f"{value[0]:,} to {value[1] - 1:,}"
+        elif name == "keep_sources" and value:
+            shown["Sources set aside automatically"] = "no"
         elif name not in ("method", "cell_size") and value != defaults[name]:
             shown[_SETTING_NAMES.get(name, name.replace("_", " ").capitalize())] = (
                 "yes" if value is True else str(value)

@@ -17,7 +17,7 @@ from .text import clean, csv_field, degrees, made_by, number, write_table
 ALARM_COLUMNS = (
     "id", "time", "lat", "lon", "nuclide", "also", "detector", "score", "threshold", "start", "end", "log",
     "record", "first_record", "last_record", "live_time", "counts", "expected_counts", "mapped", "open",
-    "acknowledged", "note", "simulated",
+    "acknowledged", "note", "simulated", "screened", "faint",
 )  # fmt: skip
 
 
@@ -80,6 +80,8 @@ def alarm_row(alarm: Alarm, simulated_site: bool) -> dict[str, Any]:
         "acknowledged": iso_time(alarm.acknowledged),
         "note": clean(alarm.note),
         "simulated": bool(alarm.simulated or simulated_site),
+        "screened": bool(alarm.screened),
+        "faint": bool(alarm.faint),
     }
 
 

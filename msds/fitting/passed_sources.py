@@ -10,7 +10,9 @@ from ..detection.screening import Finding, Screening
 
 # Where "sources" take more of a survey than this, they are what the site is like.
 _LARGEST_SHARE = 0.3
-_NAMED = 3
+_NAMED = 10
+# It begins each note about sources, by which the report knows to show it first.
+SOURCE_NOTE = "Sources in the survey. "
 
 
 def set_sources_aside(screening: Screening, cell: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
@@ -21,7 +23,7 @@ def set_sources_aside(screening: Screening, cell: np.ndarray) -> tuple[np.ndarra
     notes = []
     if aside.sum() > _LARGEST_SHARE * (cell >= 0).sum():
         notes.append(
-            f"Sources show in {aside.sum():,} records, too many to set aside, so they are learnt as background. "
+            f"They show in {aside.sum():,} records, too many to set aside, so they are learnt as background. "
             "Screen the survey to see them."
         )
     elif aside.any():
@@ -36,7 +38,7 @@ def set_sources_aside(screening: Screening, cell: np.ndarray) -> tuple[np.ndarra
         notes.append(
             f"Kept in the fit, since it is faint enough to be a patch of the ground: {_listed(faint)}."
         )
-    return cell, tuple(notes)
+    return cell, tuple(SOURCE_NOTE + note for note in notes)
 
 
 def _listed(findings: Sequence[Finding]) -> str:

@@ -1,11 +1,13 @@
 import dataclasses
 import re
 import shutil
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import sync_playwright
 
 import msds
+from msds.detection.alarm_log import AlarmLog
 from msds.exports import report
 from msds.exports.contents import Contents
 from msds.simulation.campus import site_plan
@@ -63,6 +65,33 @@ def test_no_search_is_not_reported_as_no_alarms(export, background, undrawn):
     unsearched, clear = (export("report", Contents(real, alarms)).read_text("utf-8") for alarms in (None, []))
     assert "No search for sources" in unsearched and "No alarms" not in unsearched
     assert "No alarms" in clear and "imulated" not in clear
+
+
+def test_a_source_that_the_fit_met_heads_the_report(export, undrawn):
+    background = msds.fit(msds.read(Path(__file__).parents[2] / "data" / "example.csv"), 100, depth=3)
+    summary = export("report", Contents(background)).read_text("utf-8").split("<h2>Maps")[0]
+    assert "records that passed Cs-137 at" in summary and "No search" not in summary
+
+
+def test_findings_alarms_and_drills_are_counted_apart(export, background, alarms, undrawn, tmp_path):
+    kinds = [
+        {"screened": True, "score": 30},
+        {"screened": True, "score": 5.5},
+        *[{"score": 5.5}] * 3,
+        {"simulated": True, "nuclide": "Am-241"},
+    ]
+    with AlarmLog(tmp_path / "alarms.jsonl") as log:
+        for at, kind in enumerate(kinds):
+            log.record(
+                dataclasses.replace(alarms[0], **{"id": str(at), "threshold": 5, "simulated": False} | kind)
+            )
+    contents = Contents(dataclasses.replace(background, simulated=False), msds.read_alarms(log.path))
+    summary = export("report", contents).read_text("utf-8").split("<h2>Maps")[0]
+    text = " ".join(re.sub("<.*?>", "", summary).split())
+    assert "2 sources found by screening the survey, naming Cs-137." in text
+    assert "Faint enough to be a patch of the ground: 1." in text
+    assert "3 alarms raised on a drive, naming Cs-137." in text
+    assert "1 simulated alarm raised on a drive, naming Am-241." in text
 
 
 def test_every_alarm_is_listed_and_the_strongest_are_drawn(export, background, alarms, undrawn, monkeypatch):
