@@ -93,7 +93,7 @@ def _experiment(args: argparse.Namespace) -> Experiment:
 
 def _table(result: RocResult) -> str:
     from msds.energy.measured import as_source
-    from msds.energy.rates import activity
+    from msds.energy.rates import PAPER_CAVEAT, PAPER_CONSTANTS, activity
 
     asked = result.experiment
     lines = [
@@ -109,4 +109,5 @@ def _table(result: RocResult) -> str:
             f"{name:<15}{curve.probability:>6.0%}{band:>13}{curve.auc:>8.3f}"
             + (needed if math.isfinite(rate) else f"{'not reached':>27}")
         )
-    return "\n".join([*lines, "", *result.notes]).rstrip()
+    caveat = [f"{PAPER_CAVEAT} Give --check-source."] * (asked.constants == PAPER_CONSTANTS)
+    return "\n".join([*lines, "", *result.notes, *caveat]).rstrip()

@@ -119,6 +119,7 @@ class RocResult:
             "false_positive": asked.false_positive,
             "trials": asked.trials,
             "seed": asked.seed,
+            "constants": vars(asked.constants).copy(),
             "simulated_source": True,
             "simulated": self.simulated,
             "detectors": detectors,

@@ -35,6 +35,9 @@ class RateConstants:
 
 
 PAPER_CONSTANTS = RateConstants()
+PAPER_CAVEAT = (
+    "Activities assume the paper’s small detector (2 × 2 inch CsI) and Cs-137, and may be far off for yours."
+)
 
 
 def count_rate(millicuries: ArrayLike, metres: ArrayLike, constants: RateConstants = PAPER_CONSTANTS) -> Any:

@@ -12,7 +12,7 @@ import param
 from msds.background.background import Background
 from msds.detection.detectors import DETECTORS, unavailable
 from msds.detection.telling_rate import telling_rate
-from msds.energy.rates import count_rate
+from msds.energy.rates import PAPER_CONSTANTS, count_rate
 from msds.errors import InputError
 from msds.progress import Progress
 
@@ -39,6 +39,11 @@ class Outcome:
     maps: dict[str, dict[str, np.ndarray]]
     metres: float
     millicuries: float | None
+
+    @property
+    def assumes_paper(self) -> bool:
+        """Whether its activities are those of the paper's detector, for want of a check source."""
+        return self.roc.get("constants") in (None, vars(PAPER_CONSTANTS))
 
     @classmethod
     def of(
@@ -125,7 +130,8 @@ class Bench(Feature):
             return Colouring(
                 background, 100 * values, f"Chance of finding this {source}", "%", limits=(0, 100)
             )
-        unit = "counts/s" if self.overlay == "weakest_rate" else f"mCi at {outcome.metres:g} m"
+        activity = f"mCi at {outcome.metres:g} m" + ", paper’s detector" * outcome.assumes_paper
+        unit = "counts/s" if self.overlay == "weakest_rate" else activity
         return Colouring(background, values, f"Weakest {source} found 9 times in 10", unit)
 
     def saved(self) -> dict[str, Any]:

@@ -113,7 +113,8 @@ class ExperimentForm(pn.viewable.Viewer):
         self._source.param.update(options=self._sources.names, value=bench.source)
         self._rate.visible, self._activity.visible = not bench.by_activity, bench.by_activity
         megabecquerels = rounded(bench.millicuries * MEGABECQUERELS_PER_MILLICURIE, 3)
-        self._equals.show(hint(f"{megabecquerels} MBq, giving {rounded(bench.source_rate)} counts/s."))
+        whose = " in the paper’s small detector" * (self._sources.constants == PAPER_CONSTANTS)
+        self._equals.show(hint(f"{megabecquerels} MBq, giving {rounded(bench.source_rate)} counts/s{whose}."))
         no_shape = bool(
             background and not background.calibration and bench.source not in self._sources.measured
         )

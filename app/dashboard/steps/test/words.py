@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from msds.energy.rates import PAPER_CAVEAT
+
 from ...page.html import callout, deeper, facts, hint, html, join, swatch, table
 from ...page.numbers import percent, rounded
 from ...page.plots import GREY
@@ -19,7 +21,7 @@ def verdict(outcome: Outcome) -> str:
     found = outcome.performance
     best, strength = found.best, f"{rounded(found.rate)} counts/s"
     if outcome.millicuries is not None:
-        strength += f" ({outcome.millicuries:,g} mCi at {outcome.metres:,g} m)"
+        strength += f" ({outcome.millicuries:,g} mCi at {outcome.metres:,g} m{_whose(outcome)})"
     text = html(
         '<span class="verdict">This source is found {} of the time</span>'
         "That is simulated {} adding {} for {} s, with {}% false positives. Best detector: <b>{}</b>.",
@@ -52,7 +54,10 @@ def small_print(outcome: Outcome) -> str:
     found = outcome.performance
     rows = [(r.title, f"{r.low:.1%} to {r.high:.1%}; area {r.auc:.3f}") for r in found.detectors]
     details = join(hint(f"{found.trials:,} trials. {_METHOD}"), facts(rows))
-    return join(*map(hint, found.notes), deeper("The statistics", details))
+    caveat = f"{PAPER_CAVEAT} Enter a check source under “From activity to count rate”."
+    return join(
+        *map(hint, [*found.notes, *[caveat] * outcome.assumes_paper]), deeper("The statistics", details)
+    )
 
 
 def cell_words(outcome: Outcome, detector: str, cell: int | None) -> str:
@@ -63,7 +68,12 @@ def cell_words(outcome: Outcome, detector: str, cell: int | None) -> str:
         return "This cell has no records to test with."
     weakest = f"{rounded(rate)} counts/s, or {rounded(millicuries)} mCi at {outcome.metres:g} m"
     return html(
-        "This cell: found <b>{}</b> of the time. Weakest source: <b>{}</b>.",
+        "This cell: found <b>{}</b> of the time. Weakest source: <b>{}</b>{}.",
         percent(chance),
         weakest if rate >= 0 else "stronger than any tried",
+        _whose(outcome) if rate >= 0 else "",
     )
+
+
+def _whose(outcome: Outcome) -> str:
+    return " from the paper’s small detector" if outcome.assumes_paper else ""

@@ -7,6 +7,8 @@ from functools import partial
 
 import panel as pn
 
+from msds.energy.rates import PAPER_CONSTANTS
+
 from ...page.html import action, callout, hint, html, join, section
 from ...page.numbers import number_box
 from ...page.page import Page
@@ -131,7 +133,7 @@ class _Exercise(pn.viewable.Viewer):
         page.on_action("place-source", lambda _: setattr(live, "placing", True))
         page.on_action("remove-source", lambda _: setattr(live, "source_place", None))
         page.watch(live, "placing source_place source", self._draw)
-        page.watch(sources, "measured", self._draw)
+        page.watch(sources, "measured constants", self._draw)
         page.watch(page.workspace, "background", self._draw)
 
     def __panel__(self) -> pn.Column:
@@ -152,7 +154,8 @@ class _Exercise(pn.viewable.Viewer):
             words = html("<b>Now click the map,</b> near the route.")
         elif shown:
             links = join(action("Move it", "place-source"), action("Remove it", "remove-source"))
-            words = html('<span class="spread">{}</span>', links)
+            caveat = "As the paper’s small detector counts it." * (self._sources.constants == PAPER_CONSTANTS)
+            words = html('{}<span class="spread">{}</span>', caveat, links)
         elif background is not None and not names:
             words = html("This needs an energy calibration. {}", action("Set one under Load", "step", "load"))
         else:
