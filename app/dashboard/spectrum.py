@@ -137,6 +137,7 @@ class SpectrumView(pn.viewable.Viewer):
         if cell is not None and beside is not None and current is not None and workspace.picked is not None:
             spectra["second"] = beside.background.spectrum_at(*workspace.picked)[0]
             names |= {"first": f"Fit {current.number}", "second": f"Fit {beside.number}"}
+            other = None
         elif other is not None:
             spectra["second"], names["second"] = background.spectra([other])[0], "Second cell"
         counts = None if cell is None or not background.totals[cell] else background.raw_counts([cell])[0]

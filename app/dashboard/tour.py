@@ -126,8 +126,8 @@ class TourBar(pn.viewable.Viewer):
         if cell is None or not background.totals[cell]:
             return "Click a coloured cell to see its raw spectrum."
         return html(
-            "The marked cell has <b>{} counts</b> from {}, spread over {} channels. Its raw spectrum, on the right, is "
-            "ragged. And this map of raw spectra shows mostly where the van did not linger.",
+            "The marked cell has <b>{} counts</b> from {}, spread over the {} channels in use. Its raw spectrum, "
+            "on the right, is ragged. And this map of raw spectra shows mostly where the van did not linger.",
             f"{background.totals[cell]:,}",
             duration(background.seconds[cell]),
             f"{background.window.stop:,}",

@@ -15,6 +15,9 @@ from msds_app.dashboard.state.report import Report
 from msds_app.dashboard.state.screening import Screen
 from msds_app.dashboard.state.sources import Sources
 from msds_app.dashboard.state.tour import Tour
+from msds_app.dashboard.state.tuning import Contest
+from msds_app.dashboard.steps.fit_words import settings_words
+from msds_app.dashboard.steps.test.words import verdict
 from msds_app.dashboard.steps.tune.about import AboutFit
 
 import msds
@@ -55,7 +58,7 @@ def test_an_experiment_is_the_librarys_and_belongs_to_its_fit(loop, loaded):
     loop.settle(loaded)
     asked = msds.Experiment("Cs-137", count_rate(50, 40, constants), 4, bench.detectors, 0.01, 40, constants)
     expected, outcome = msds.run_roc(loaded.background, asked), bench.outcome
-    assert outcome.roc == expected.as_json()
+    assert outcome.roc == expected.as_json() and "paper" not in verdict(outcome)
     bench.param.update(overlay="weakest_millicuries", mapped_detector="gross")
     np.testing.assert_array_equal(bench.colouring().values, expected.weakest_millicuries["gross"])
 
@@ -125,6 +128,37 @@ def test_a_source_that_the_fit_met_is_told_once_with_no_click(loop, loaded):
     assert loaded.notices == ()
 
 
+def test_the_notice_of_a_source_goes_once_it_is_followed(loaded):
+    loaded.feature(Screen)
+    assert "See Screen" in loaded.notices[0].text
+    loaded.step = "screen"
+    assert loaded.notices == ()
+
+
+def test_activities_say_when_they_are_for_the_papers_detector(loop, loaded):
+    bench = loaded.feature(Bench)
+    bench.param.update(by_activity=True, seconds=4, detectors=["gross"], overlay="weakest_millicuries")
+    bench.run()
+    loop.settle(loaded)
+    # The outcome keeps the constants that it was made with.
+    loaded.feature(Sources).constants = RateConstants(counts_per_second=900)
+    assert "paper" in verdict(bench.outcome) and "paper" in bench.colouring().unit
+
+
+def test_methods_are_compared_on_the_records_of_the_fit(loop, loaded, screen):
+    fits, contest = loaded.feature(Fits), loaded.feature(Contest)
+    fits.tune(method="global", cell_size=150, channels=(0, 64))
+    loop.settle(loaded)
+    screen.choose(screen.findings[0].id, True)
+    loop.settle(loaded)
+    contest.run()
+    loop.settle(loaded)
+    expected = msds.compare(loaded.survey[~screen.screening.mask()], 150, ["nasvd"], channels=(0, 64))
+    scores = {score.method: score.score for score in contest.comparison.scores}
+    assert contest.winners is not None
+    assert all(scores[score.method] == pytest.approx(score.score) for score in expected.scores)
+
+
 @pytest.mark.parametrize("method", ["auto", "global"])
 def test_a_finding_is_left_out_or_kept_as_the_user_says(loop, loaded, screen, method):
     fits, survey, (finding,) = loaded.feature(Fits), loaded.survey, screen.findings
@@ -143,8 +177,13 @@ def test_a_finding_is_left_out_or_kept_as_the_user_says(loop, loaded, screen, me
     np.testing.assert_array_equal(
         loaded.background.overall, survey[~screen.screening.mask()].counts.sum(axis=0)
     )
-    assert f"{len(finding.records)} records that passed a source were left out" in loaded.background.notes[-1]
-    assert "This command is not quite this fit" in AboutFit(Page(loaded)).notes.pane.object
+    assert "sources kept" not in settings_words(fits.current)
+    if method == "auto":
+        assert fits.current is fits.history[0]
+    else:
+        assert f"{len(finding.records)} records that passed one were left out" in loaded.background.notes[-1]
+        assert f"{len(finding.records)} records left out" in settings_words(fits.current)
+        assert "This command is not quite this fit" in AboutFit(Page(loaded)).notes.pane.object
 
     fits.show(kept)
     assert screen.left_out == set() and fits.left_out == ()
@@ -152,9 +191,12 @@ def test_a_finding_is_left_out_or_kept_as_the_user_says(loop, loaded, screen, me
 
 def test_choices_go_when_the_survey_changes(loop, loaded, screen):
     fits = loaded.feature(Fits)
-    for leave_out in (False, True):
-        screen.choose(screen.findings[0].id, leave_out)
+    fits.tune(method="global")
     loop.settle(loaded)
+    screen.choose(screen.findings[0].id, True)
+    fits.tune(method="auto")
+    loop.settle(loaded)
+    assert fits.left_out and "sources kept" not in settings_words(fits.current)
     saved = through_json(screen)
     screen.restore(saved)
     assert through_json(screen) == saved and screen.left_out

@@ -126,6 +126,14 @@ def test_damage_costs_no_more_than_it_must(loop, workspace, tmp_path):
     assert workspace.background is not None and workspace.feature(Intake).options == {}
 
 
+def test_logs_that_come_with_damaged_work_are_read(loop, workspace, tmp_path):
+    (path := tmp_path / "site.msdswork").write_bytes(SAMPLE.read_bytes()[:-100])
+    reopen(loop, workspace, path, EXAMPLE)
+    assert [log.name for log in workspace.survey.logs] == [EXAMPLE.name]
+    assert any("site.msdswork: is damaged" in notice.text for notice in workspace.notices)
+    assert all(notice.kind != "error" for notice in reopen(loop, workspace, SAMPLE).notices)
+
+
 @pytest.mark.browser
 def test_saving_and_reopening_in_a_browser(new_tab, tmp_path):
     with serving(files=[SAMPLE]) as served:

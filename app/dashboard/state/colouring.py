@@ -59,7 +59,7 @@ LAYERS = {
     ),
     "rate": Layer(
         "Count rate",
-        "All counts a second, as measured in each cell.",
+        "All counts a second in each cell, less any records that Screen keeps out of the fit.",
         "counts/s",
         lambda background, _: layers.count_rate(background),
         fitted=False,

@@ -50,6 +50,7 @@ class Opened:
 
     path: Path
     work: Work
+    fits: dict[str, Any]
     others: Sequence[Path]
 
 
@@ -59,17 +60,39 @@ class SavedWork(Feature):
 
     def take(self, paths: Sequence[Path]) -> None:
         """The way in for any files. Saved work among them is opened, and the rest are added after it."""
-        saved = [path for path in paths if is_work(path)]
+        workspace, saved = self.workspace, [path for path in paths if is_work(path)]
+        # An error about earlier files would be taken to be about these.
+        workspace.notices = tuple(notice for notice in workspace.notices if notice.kind != "error")
         if not saved:
-            self.workspace.feature(Intake).add(paths)
-        elif len(saved) > 1:
-            raise InputError(f"{saved[0].name} and {saved[1].name} are both saved work. Open one at a time.")
-        else:
+            workspace.feature(Intake).add(paths)
+            return
+        if len(saved) > 1:
+            raise InputError(
+                f"{saved[0].name} and {saved[1].name} are both saved work, so none of these files was opened. "
+                "Open one at a time."
+            )
+        others = [path for path in paths if path != saved[0]]
 
-            def read(progress: Progress) -> Opened:
-                return Opened(saved[0], read_work(saved[0], progress), [p for p in paths if p != saved[0]])
+        def read(progress: Progress) -> Opened | str:
+            """The work, or why it is refused."""
+            try:
+                work = read_work(saved[0], progress)
+            except InputError as error:
+                return str(error)
+            try:
+                return Opened(saved[0], work, _fits_state(work), others)
+            except DAMAGE as error:
+                return f"{saved[0].name}: is damaged ({error}). Use another copy."
 
-            self.workspace.jobs.submit("open work", f"Opening {saved[0].name}", read, self._offer)
+        def done(opened: Opened | str) -> None:
+            if isinstance(opened, Opened):
+                self._offer(opened)
+            else:
+                workspace.tell(opened, "error")
+                if others:
+                    workspace.feature(Intake).add(others)
+
+        workspace.jobs.submit("open work", f"Opening {saved[0].name}", read, done)
 
     def settle(self, choice: str) -> None:
         """ "open" the work that waits, or else let it go."""
@@ -111,15 +134,11 @@ class SavedWork(Feature):
     def _open(self, opened: Opened) -> None:
         workspace, work, state = self.workspace, opened.work, opened.work.state
         intake, fits = workspace.feature(Intake), workspace.feature(Fits)
-        try:
-            restored = _fits_state(work)
-        except DAMAGE as error:
-            raise InputError(f"is damaged ({error}). Use another copy.", opened.path.name) from error
         intake.clear()
         workspace.param.update(survey=work.survey, is_demo=state.get("demo") is True)
         if work.survey is not None and not workspace.is_demo:
             intake.batches = (Batch((opened.path,), survey=work.survey, is_saved_work=True),)
-        fits.resume(**restored)
+        fits.resume(**opened.fits)
         with self._part(opened, "reading options"):
             options = {name: str(text) for name, text in state["reading_options"].items() if name != "track"}
             ReadOptions.from_keywords(options)

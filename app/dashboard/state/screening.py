@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import param
 
+from msds.background.background import Background
 from msds.detection.screening import Finding, Screening, screen
 from msds.errors import InputError
 from msds.progress import Progress
@@ -26,6 +27,8 @@ class Screen(Feature):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         self._fits = workspace.feature(Fits)
+        self._notice: int | None = None
+        workspace.param.watch(self._withdraw_notice, "step")
         workspace.param.watch(self._forget, "survey")
         workspace.param.watch(self._follow_cell, "picked")
         self._fits.param.watch(self._take_from_fit, "screening")
@@ -48,16 +51,13 @@ class Screen(Feature):
     @property
     def left_out(self) -> set[str]:
         """The ids of the findings that the fit does not learn from, or will not once it is ready."""
-        survey, background, fits = self.workspace.survey, self.workspace.background, self._fits
-        if survey is None or background is None or self.screening is None or not self.is_fitted:
+        background, fits = self.workspace.background, self._fits
+        if background is None or self.screening is None or not self.is_fitted:
             return set()
         if fits.left_out or fits.settings.keep_sources:
             records = set(fits.left_out)
             return {finding.id for finding in self.findings if records.issuperset(finding.records.tolist())}
-        # The default method sets these aside by itself, which shows in the number of records that it used.
-        passed = self.screening.passed
-        rest = (survey.usable & ~self.screening.mask(passed)).sum()
-        return {finding.id for finding in passed} if background.records.sum() <= rest else set()
+        return {finding.id for finding in self.screening.passed} if self._lacks_passed(background) else set()
 
     def run(self) -> None:
         survey, background, corrected = (
@@ -85,7 +85,12 @@ class Screen(Feature):
     def choose(self, id: str, leave_out: bool) -> None:
         """Fit again, with or without this finding's records. The others stay as they are."""
         ids = self.left_out | {id} if leave_out else self.left_out - {id}
-        if self.screening is not None and ids != self.left_out:
+        if self.screening is None or ids == self.left_out:
+            return
+        if ids == {finding.id for finding in self.screening.passed} and self._was_set_aside():
+            self._fits.left_out = ()
+            self._fits.tune(keep_sources=False)
+        else:
             mask = self.screening.mask([finding for finding in self.findings if finding.id in ids])
             self._fits.left_out = tuple(np.flatnonzero(mask).tolist())
             self._fits.tune(keep_sources=True)
@@ -107,6 +112,22 @@ class Screen(Feature):
             notes = tuple(map(str, saved["notes"]))
             self._take(Screening(findings, notes, survey.calibration, len(survey), bool(saved["searched"])))
 
+    def _lacks_passed(self, background: Background) -> bool:
+        """The default method sets passed sources aside by itself, which shows in the number of records used."""
+        survey, screening = self.workspace.survey, self.screening
+        assert survey is not None and screening is not None
+        return bool(background.records.sum() <= (survey.usable & ~screening.mask(screening.passed)).sum())
+
+    def _was_set_aside(self) -> bool:
+        """Whether an earlier fit by this method left out the passed sources unasked."""
+        return any(
+            not entry.left_out
+            and entry.background.settings.method == self._fits.settings.method
+            and entry.origin != "opened"
+            and self._lacks_passed(entry.background)
+            for entry in self._fits.history
+        )
+
     def _take(self, screening: Screening) -> None:
         self.param.update(
             screening=screening, selected=screening.findings[0].id if screening.findings else None
@@ -119,10 +140,17 @@ class Screen(Feature):
             names = ", ".join(dict.fromkeys(finding.nuclide or "unnamed" for finding in self.findings))
             if names and not self.workspace.is_demo:
                 self.workspace.tell(f"This survey shows signs of a source ({names}). See Screen.", "warning")
+                self._notice = self.workspace.notices[-1].number
+
+    def _withdraw_notice(self, *_: object) -> None:
+        if self._notice is not None and (self.screening is None or self.workspace.step == "screen"):
+            self.workspace.dismiss(self._notice)
+            self._notice = None
 
     def _forget(self, *_: object) -> None:
         self.workspace.jobs.cancel("screen")
         self.param.update(screening=None, selected=None)
+        self._withdraw_notice()
 
     def _follow_cell(self, *_: object) -> None:
         workspace = self.workspace

@@ -138,6 +138,8 @@ class Tour(Feature):
                 self._measure(background)
             elif self.stop == "caught" and not (self._has_driven and (self._live.is_on or self.caught)):
                 self._drive()
+            elif self.stop == "caught":
+                self._show_catch()
             elif (
                 self.stop == "curves"
                 and self._bench.outcome is None

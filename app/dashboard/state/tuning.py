@@ -19,7 +19,7 @@ from msds.smoothing.sites import N_FOLDS
 from msds.tree.tree import Tree, dyadic_tree
 
 from .colouring import LAYERS, Colouring, Layers, colour
-from .fits import Fits
+from .fits import Fits, without
 from .workspace import Feature, Workspace
 
 
@@ -86,10 +86,13 @@ class Contest(Feature):
             raise InputError("Comparing methods needs a mapped survey. Add its logs under Load.")
         settings, folds = background.settings, range(N_FOLDS) if self.all_folds else (DEFAULT_FOLD,)
         shared = {name: getattr(settings, name) for name in ("channels", "fold_top", "keep_sources")}
+        current = self.workspace.feature(Fits).current
+        left_out = current.left_out if current else ()
 
         def work(progress: Progress) -> Comparison:
             _import_charts()
-            return compare(survey, background.grid.cell_size, None, folds, progress=progress, **shared)
+            records = without(survey, left_out)
+            return compare(records, background.grid.cell_size, None, folds, progress=progress, **shared)
 
         def done(comparison: Comparison) -> None:
             best = np.where(comparison.winners >= 0, comparison.winners, np.nan)

@@ -16,8 +16,9 @@ def method_title(name: str) -> str:
     return name if method is None else method.title
 
 
-def settings_words(settings: Settings) -> str:
+def settings_words(entry: Entry) -> str:
     """What sets this fit apart, besides its method."""
+    settings = entry.background.settings
     words = [
         f"{settings.cell_size:g} m cells",
         "full depth" if settings.depth is None else f"depth {settings.depth}",
@@ -30,7 +31,9 @@ def settings_words(settings: Settings) -> str:
     for name in ("solver", "bandwidth", "rank", "order", "draws"):
         if getattr(settings, name) != getattr(usual, name):
             words.append(f"{name} {getattr(settings, name)}")
-    if settings.keep_sources:
+    if entry.left_out:
+        words.append(f"{len(entry.left_out):,} records left out")
+    elif settings.keep_sources:
         words.append("sources kept")
     return ", ".join(words)
 

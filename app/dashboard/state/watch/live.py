@@ -174,7 +174,7 @@ class Live(Feature):
     def _placed(self) -> PlacedSource | None:
         from msds.detection.placed_source import PlacedSource
 
-        # Never on a live file: there a real alarm must not be marked as simulated.
+        # Never on a live file: there every alarm must be a real one.
         if self.source_place is None or self.fraction is None:
             return None
         source = self._sources.named(self.source)

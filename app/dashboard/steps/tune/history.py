@@ -59,7 +59,7 @@ class HistoryTab(Step):
             entry.number,
             time_words(entry),
             method_title(settings.method),
-            hint(settings_words(settings)),
+            hint(settings_words(entry)),
             score_words(entry, self._scores),
             foot,
         )
