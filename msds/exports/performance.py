@@ -75,8 +75,16 @@ class Performance:
         )
 
     @property
+    def ranked(self) -> list[DetectorResult]:
+        """Best first. Those that tie with the first, as all do for a very weak source, go by the rate they need."""
+        ranked = sorted(self.detectors, key=lambda result: (-result.probability, -result.auc))
+        tied = [result for result in ranked if result.high >= ranked[0].low]
+        rest = [result for result in ranked if result.high < ranked[0].low]
+        return sorted(tied, key=lambda result: result.needed_rate or np.inf) + rest
+
+    @property
     def best(self) -> DetectorResult:
-        return max(self.detectors, key=lambda result: (result.probability, result.auc))
+        return self.ranked[0]
 
 
 def read_roc(path: StrPath) -> dict[str, Any]:

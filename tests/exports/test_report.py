@@ -10,6 +10,7 @@ import msds
 from msds.detection.alarm_log import AlarmLog
 from msds.exports import report
 from msds.exports.contents import Contents
+from msds.exports.performance import DetectorResult, Performance
 from msds.simulation.campus import site_plan
 
 QUIET = (
@@ -92,6 +93,19 @@ def test_findings_alarms_and_drills_are_counted_apart(export, background, alarms
     assert "Faint enough to be a patch of the ground: 1." in text
     assert "3 alarms raised on a drive, naming Cs-137." in text
     assert "1 simulated alarm raised on a drive, naming Am-241." in text
+
+
+def test_chance_does_not_choose_the_best_detector():
+    def ranked(*results):
+        made = [DetectorResult(name, name, p, p - 0.01, p + 0.01, 0.5, rate, {}) for name, p, rate in results]
+        return [r.name for r in Performance("Cs-137", 1, 1, 0.01, 100, True, (), tuple(made)).ranked]
+
+    assert ranked(("gross", 0.014, 1100), ("ks", 0.012, None), ("nuclide", 0.011, 70)) == [
+        "nuclide",
+        "gross",
+        "ks",
+    ]
+    assert ranked(("nuclide", 0.4, 70), ("ks", 0.6, 90)) == ["ks", "nuclide"]
 
 
 def test_every_alarm_is_listed_and_the_strongest_are_drawn(export, background, alarms, undrawn, monkeypatch):

@@ -38,14 +38,13 @@ def verdict(outcome: Outcome) -> str:
 
 def detector_table(outcome: Outcome) -> str:
     """It is the key of the charts too."""
-    ranked = sorted(outcome.performance.detectors, key=lambda result: (-result.probability, -result.auc))
     rows = [
         (
             html("{}{}", swatch(COLOURS.get(result.name, GREY)), result.title),
             percent(result.probability),
             "not reached" if result.needed_rate is None else f"{rounded(result.needed_rate)} counts/s",
         )
-        for result in ranked
+        for result in outcome.performance.ranked
     ]
     return html('<div class="tight">{}</div>', table(("Detector", "Found", "To find 9 in 10"), rows))
 
