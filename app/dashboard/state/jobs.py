@@ -34,12 +34,14 @@ class Jobs(param.Parameterized):
         done: Callable[[Result], object],
         *,
         lane: str = "slow",
+        failed: Callable[[Exception], None] | None = None,
         abandoned: Callable[[], None] | None = None,
     ) -> None:
         """Run `work` in a thread, in place of any job with this key.
 
         `work` must not touch the state or a view. `done` gets its result on the thread that may. If it fails, the
-        user is told; then, and when it is cancelled but not when it is replaced, `abandoned` is called.
+        user is told, and `failed` gets the error; then, and when it is cancelled but not when it is replaced,
+        `abandoned` is called.
         """
 
         def finish(job: Job, outcome: Any) -> None:
@@ -48,6 +50,8 @@ class Jobs(param.Parameterized):
             if isinstance(outcome, Exception):
                 if not isinstance(outcome, Cancelled):
                     self._fail(outcome)
+                    if failed is not None:
+                        failed(outcome)
                 self.cancel(key)
                 return
             self._forget(key)

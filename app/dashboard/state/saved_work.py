@@ -73,26 +73,18 @@ class SavedWork(Feature):
             )
         others = [path for path in paths if path != saved[0]]
 
-        def read(progress: Progress) -> Opened | str:
-            """The work, or why it is refused."""
-            try:
-                work = read_work(saved[0], progress)
-            except InputError as error:
-                return str(error)
+        def read(progress: Progress) -> Opened:
+            work = read_work(saved[0], progress)
             try:
                 return Opened(saved[0], work, _fits_state(work), others)
             except DAMAGE as error:
-                return f"{saved[0].name}: is damaged ({error}). Use another copy."
+                raise InputError(f"is damaged ({error}). Use another copy.", saved[0].name) from error
 
-        def done(opened: Opened | str) -> None:
-            if isinstance(opened, Opened):
-                self._offer(opened)
-            else:
-                workspace.tell(opened, "error")
-                if others:
-                    workspace.feature(Intake).add(others)
+        def add_others(error: Exception) -> None:
+            if others and isinstance(error, InputError):
+                workspace.feature(Intake).add(others)
 
-        workspace.jobs.submit("open work", f"Opening {saved[0].name}", read, done)
+        workspace.jobs.submit("open work", f"Opening {saved[0].name}", read, self._offer, failed=add_others)
 
     def settle(self, choice: str) -> None:
         """ "open" the work that waits, or else let it go."""
