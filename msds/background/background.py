@@ -24,6 +24,9 @@ from .held_out import FoldFields, HeldOut
 from .model_file import read_model, write_model
 from .window import Window
 
+# It begins each note about sources, by which the report knows to show it first.
+SOURCE_NOTE = "Sources in the survey. "
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Background:

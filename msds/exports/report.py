@@ -13,9 +13,8 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..background.background import Background
+from ..background.background import SOURCE_NOTE, Background
 from ..detection.alarm import iso_time
-from ..fitting.passed_sources import SOURCE_NOTE
 from ..progress import Progress
 from .cells import Layer, cell_layers
 from .contents import Contents

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..background.background import SOURCE_NOTE
 from ..detection.screening import Finding, Screening
+from ..survey.survey import Survey
 
 # Where "sources" take more of a survey than this, they are what the site is like.
 _LARGEST_SHARE = 0.3
 _NAMED = 10
-# It begins each note about sources, by which the report knows to show it first.
-SOURCE_NOTE = "Sources in the survey. "
 
 
 def set_sources_aside(screening: Screening, cell: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
@@ -39,6 +39,10 @@ def set_sources_aside(screening: Screening, cell: np.ndarray) -> tuple[np.ndarra
             f"Kept in the fit, since it is faint enough to be a patch of the ground: {_listed(faint)}."
         )
     return cell, tuple(SOURCE_NOTE + note for note in notes)
+
+
+def without_records(survey: Survey, left_out: tuple[int, ...]) -> Survey:
+    return survey[np.delete(np.arange(len(survey)), left_out)] if left_out else survey
 
 
 def _listed(findings: Sequence[Finding]) -> str:

@@ -24,6 +24,7 @@ from ..smoothing.methods import all_methods
 from ..survey.storage import read_survey, write_survey
 from ..survey.survey import Survey
 from .fit import fit_survey
+from .passed_sources import without_records
 
 FORMAT = "msds work"
 VERSION = 1
@@ -151,7 +152,7 @@ def _fold_fields(
         raise ValueError("a fit is incomplete")
 
     def refit(progress: Progress) -> tuple[Field, ...]:
-        kept = survey[np.delete(np.arange(len(survey)), left_out)] if left_out else survey
+        kept = without_records(survey, left_out)
         again = fit_survey(kept, parts["settings"], progress.part(0, 0.3)).background
         same_cells = np.array_equal(again.histograms.totals, parts["histograms"].totals)
         if not same_cells or not np.array_equal(again.held_out.fold, parts["held_out"].fold):

@@ -10,15 +10,14 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import numpy as np
 import param
 
-from msds.background.background import Background
+from msds.background.background import SOURCE_NOTE, Background
 from msds.detection.screening import Screening
 from msds.errors import InputError
 from msds.fitting.duration import fit_seconds
 from msds.fitting.fit import Fit, fit_survey
-from msds.fitting.passed_sources import SOURCE_NOTE
+from msds.fitting.passed_sources import without_records
 from msds.progress import Progress
 from msds.smoothing.method import Refit
 from msds.smoothing.methods import get_method
@@ -235,14 +234,10 @@ class Fits(Feature):
         self.workspace.background = entry.background
 
 
-def without(survey: Survey, left_out: tuple[int, ...]) -> Survey:
-    return survey[np.delete(np.arange(len(survey)), left_out)] if left_out else survey
-
-
 def _fit_without(survey: Survey, left_out: tuple[int, ...], settings: Settings, progress: Progress) -> Fit:
+    fit = fit_survey(without_records(survey, left_out), settings, progress)
     if not left_out:
-        return fit_survey(survey, settings, progress)
-    fit = fit_survey(without(survey, left_out), settings, progress)
+        return fit
     note = f"{SOURCE_NOTE}{len(left_out):,} records that passed one were left out, as chosen after screening."
     background = dataclasses.replace(fit.background, notes=(*fit.background.notes, note))
     return dataclasses.replace(fit, background=background)

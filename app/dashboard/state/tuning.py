@@ -14,12 +14,13 @@ from msds.errors import InputError
 from msds.fitting.compare import DEFAULT_FOLD, compare
 from msds.fitting.comparison import Comparison
 from msds.fitting.nodes import NodeReport, inspect_node
+from msds.fitting.passed_sources import without_records
 from msds.progress import Progress
 from msds.smoothing.sites import N_FOLDS
 from msds.tree.tree import Tree, dyadic_tree
 
 from .colouring import LAYERS, Colouring, Layers, colour
-from .fits import Fits, without
+from .fits import Fits
 from .workspace import Feature, Workspace
 
 
@@ -91,7 +92,7 @@ class Contest(Feature):
 
         def work(progress: Progress) -> Comparison:
             _import_charts()
-            records = without(survey, left_out)
+            records = without_records(survey, left_out)
             return compare(records, background.grid.cell_size, None, folds, progress=progress, **shared)
 
         def done(comparison: Comparison) -> None:
