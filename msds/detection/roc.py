@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -119,7 +119,7 @@ class RocResult:
             "false_positive": asked.false_positive,
             "trials": asked.trials,
             "seed": asked.seed,
-            "constants": vars(asked.constants).copy(),
+            "constants": asdict(asked.constants),
             "simulated_source": True,
             "simulated": self.simulated,
             "detectors": detectors,

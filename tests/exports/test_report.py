@@ -1,7 +1,6 @@
 import dataclasses
 import re
 import shutil
-from pathlib import Path
 
 import pytest
 from playwright.sync_api import sync_playwright
@@ -68,8 +67,8 @@ def test_no_search_is_not_reported_as_no_alarms(export, background, undrawn):
     assert "No alarms" in clear and "imulated" not in clear
 
 
-def test_a_source_that_the_fit_met_heads_the_report(export, undrawn):
-    background = msds.fit(msds.read(Path(__file__).parents[2] / "data" / "example.csv"), 100, depth=3)
+def test_a_source_that_the_fit_met_heads_the_report(export, survey, undrawn):
+    background = msds.fit(survey, 100, depth=3)
     summary = export("report", Contents(background)).read_text("utf-8").split("<h2>Maps")[0]
     assert "records that passed Cs-137 at" in summary and "No search" not in summary
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
@@ -43,7 +43,7 @@ class Outcome:
     @property
     def assumes_paper(self) -> bool:
         """Whether its activities are those of the paper's detector, for want of a check source."""
-        return self.roc.get("constants") in (None, vars(PAPER_CONSTANTS))
+        return self.roc.get("constants") in (None, asdict(PAPER_CONSTANTS))
 
     @classmethod
     def of(
